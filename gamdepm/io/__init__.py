@@ -1,0 +1,1 @@
+"""Tables and rasters as people save them. Knows no statistics."""

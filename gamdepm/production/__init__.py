@@ -1,0 +1,1 @@
+"""GAMs on a survey: totals, checks, selection, mortality and annual production."""
