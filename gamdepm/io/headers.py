@@ -1,0 +1,70 @@
+"""Column headers: comparing them as people do, and recognising those of positions."""
+
+import re
+import unicodedata
+
+_AXES = {
+    "lon": "lon|long|lng|longitude|longitud|longit",
+    "lat": "lat|latitude|latitud|latit",
+}
+_DEGREES = "deg|degs|degree|degrees|degre|degres|gr|grad|grado|grados|grau|graus|d|g"
+_MINUTES = "min|mins|minute|minutes|minuto|minutos|m"
+_SECONDS = "sec|secs|second|seconds|seconde|secondes|seg|segundos"
+_DECIMAL = "dec|decimal|decimale|decimales|decimais|dd|wgs84|wgs"
+_PLACE = "start|shoot|haul|station|mid|centre|center|inicio|inicial|debut|ini"
+_DIRECTION = "n|s|e|w|o|north|south|east|west|norte|sur|sul|este|oeste|nord|sud|est|ouest"
+_FILLER = f"{_DEGREES}|{_DECIMAL}|in|en|em"
+_HEMISPHERE = "hem|hemisphere|hemisferio|dir|direction"
+_OWN_HEMISPHERE = {"lon": "ew|we|eo|oe|eastwest", "lat": "ns|sn|northsouth"}
+
+
+def tidy(text: str) -> str:
+    """A header without padding or line breaks."""
+    return " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text)).split())
+
+
+def folded(name: object) -> str:
+    """A header reduced to its letters and digits, without case or accents.
+
+    >>> folded(" Profundidad\\nmáx. (m)")
+    'profundidadmaxm'
+    """
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)).casefold()))
+
+
+def without_unit(name: str) -> str:
+    """A header less the unit in brackets at its end."""
+    return re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*\*?$", "", name)
+
+
+def position_role(name: str, axis: str) -> str | None:
+    """What a header holds of the axis "lon" or "lat", if anything.
+
+    >>> [position_role(name, "lon") for name in ("declon", "LongMins", "E/W", "Longueur")]
+    ['degrees', 'minutes', 'hemisphere', None]
+    """
+    # In "Longitude (m)" the m is a unit, so the brackets go before "LongM" is read as minutes.
+    word = f"(?:{_PLACE}|{_DECIMAL})*(?:{_AXES[axis]})(?:{_PLACE})?"
+    own = _OWN_HEMISPHERE[axis]
+    patterns = {
+        "minutes": f"{word}(?:{_DECIMAL})?(?:{_MINUTES})(?:{_DECIMAL})?|(?:{_MINUTES}){word}",
+        "seconds": f"{word}(?:{_SECONDS})",
+        "hemisphere": f"(?:{word})?(?:{own})|{word}(?:{_HEMISPHERE})|(?:{_HEMISPHERE}){word}",
+        "degrees": f"(?:{_DEGREES})?{word}(?:{_FILLER})*(?:{_DIRECTION})?",
+    }
+    bare = without_unit(name)
+    in_minutes = re.fullmatch(r"\W*(min\w*|')\W*", name[len(bare) :], re.IGNORECASE)
+    key = folded(bare) + ("min" if in_minutes else "")
+    return next((role for role, pattern in patterns.items() if re.fullmatch(pattern, key)), None)
+
+
+def header_direction(name: str) -> str:
+    """The hemisphere that a header declares, as in "Longitude (°W)": "W", "S" or nothing."""
+    words = re.findall(r"[a-z]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    if {"e", "n", "east", "north", "negative", "neg"} & set(words) or re.search(
+        r"[-−]\s*[)=]", name
+    ):
+        return ""
+    if {"w", "west", "oeste", "ouest", "o"} & set(words):
+        return "W"
+    return "S" if {"s", "south", "sur", "sul", "sud"} & set(words) else ""

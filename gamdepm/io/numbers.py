@@ -1,0 +1,123 @@
+"""Numbers as people type them: decimal commas, grouped thousands and marks for a missing value."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+MISSING_MARKS = frozenset(
+    {
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "null",
+        "<na>",
+        "#n/a",
+        "#n/d",
+        "#nv",
+        "-",
+        "--",
+        "–",
+        "—",
+        ".",
+    }
+)
+
+_EXPONENT = r"(?:[eE][+-]?\d+)?"
+_PLAIN = re.compile(rf"[+-]?(?:\d+\.?\d*|\.\d+){_EXPONENT}", re.ASCII)
+_COMMA = re.compile(rf"[+-]?\d*,\d+{_EXPONENT}", re.ASCII)
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d*)?", re.ASCII),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?", re.ASCII),
+}
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}(?:[ '’]\d{3})+(?:[.,]\d*)?", re.ASCII)
+# The ICES rectangle 37E3 is a name, not 37,000.
+_RECTANGLE = re.compile(r"\d\dE\d")
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+
+
+def _bare(cell: str) -> str:
+    cell = cell.strip() if cell.isascii() else cell.translate(_SIGNS).strip()
+    cell = cell.removeprefix("'")
+    return re.sub("[ '’]", "", cell) if _SPACED.fullmatch(cell) else cell
+
+
+def is_ambiguous(cell: str) -> bool:
+    """Whether a cell, such as 1,234, reads as a decimal and as thousands."""
+    return _EITHER.fullmatch(_bare(cell)) is not None
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks that some cell shows beyond doubt.
+
+    >>> decimal_marks(["1,234", "12,5", "7"])
+    {','}
+    """
+    marks = set()
+    for cell in cells:
+        if "," in cell or "." in cell:
+            dot, comma = _with_mark(_bare(cell), "."), _with_mark(_bare(cell), ",")
+            if (dot is None) != (comma is None):
+                marks.add("," if dot is None else ".")
+    return marks
+
+
+def _with_mark(cell: str, mark: str) -> float | None:
+    if mark == "." and _PLAIN.fullmatch(cell):
+        return None if _RECTANGLE.fullmatch(cell) else float(cell)
+    if mark == "," and _COMMA.fullmatch(cell):
+        return float(cell.replace(",", "."))
+    if _GROUPED[mark].fullmatch(cell):
+        return float(cell.replace("," if mark == "." else ".", "").replace(",", "."))
+    return None
+
+
+def parse_number(cell: str, mark: str | None = None) -> float | None:
+    """The number in a cell, or None. `mark` is the decimal mark of an ambiguous cell.
+
+    >>> [parse_number(cell) for cell in ("12,5", "1 234.5", "1,234", ">200")]
+    [12.5, 1234.5, None, None]
+    """
+    cell = _bare(cell)
+    if _EITHER.fullmatch(cell):
+        return _with_mark(cell, mark) if mark else None
+    value = _with_mark(cell, ".")
+    return _with_mark(cell, ",") if value is None else value
+
+
+def column_mark(cells: list[str], usual: str | None) -> str | None:
+    """The decimal mark for the ambiguous cells of a column, in a file whose mark is `usual`.
+
+    A mark is read as grouping thousands only on the evidence of the column itself, because
+    columns get pasted in from other people's files, and the mistake is a factor of 1,000.
+    """
+    own = decimal_marks(cells)
+    if own:
+        return own.pop() if len(own) == 1 else None
+    seen = {_bare(cell)[-4] for cell in cells if is_ambiguous(cell)}
+    return usual if seen <= {usual} else None
+
+
+def to_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of a column of any type, and a mask of the cells that hold something else."""
+    if pd.api.types.is_numeric_dtype(column):
+        values = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        unreadable = np.isinf(values)
+    else:
+        codes, distinct = pd.factorize(column.astype(object))
+        cells = [str(cell) for cell in distinct]
+        # A Series carries no word on its file, so only its dots are taken as they stand.
+        parsed = [
+            np.nan if cell.strip().casefold() in MISSING_MARKS else parse_number(cell, mark)
+            for mark in [column_mark(cells, ".")]
+            for cell in cells
+        ]
+        values = np.array([*parsed, np.nan], dtype=float)[codes]
+        unreadable = np.array([*(value is None for value in parsed), False])[codes]
+        unreadable |= np.isinf(values)
+    values[unreadable] = np.nan
+    return values, unreadable

@@ -1,0 +1,268 @@
+"""Positions from a table: decimal degrees, degrees and minutes, projected, or geometry."""
+
+import re
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listed, named_rows
+from .headers import folded, header_direction, position_role, without_unit
+from .numbers import parse_number, to_numbers
+from .tables import Table
+
+Columns: TypeAlias = str | Sequence[str] | None
+
+_WORDS = {"lon": "longitude", "lat": "latitude"}
+_PROJECTED = {
+    "lon": r"(?:utm)?(?:x|easting)(?:utm)?(?:k?m)?",
+    "lat": r"(?:utm)?(?:y|northing)(?:utm)?(?:k?m)?",
+}
+_SIGNS = {
+    "lon": dict.fromkeys(["e", "east", "este", "est", "leste", "l"], 1)
+    | dict.fromkeys(["w", "west", "o", "oeste", "ouest"], -1),
+    "lat": dict.fromkeys(["n", "north", "norte", "nord"], 1)
+    | dict.fromkeys(["s", "south", "sur", "sud", "sul"], -1),
+}
+_PART = r"(\d+(?:[.,]\d+)?)"
+_ANGLE = re.compile(
+    rf"([a-z]*)\s*([-+−]?){_PART}(?:[\s°º˚:d]+{_PART}(?:[\s'′’´:m]+{_PART})?)?[\s°º˚'′’´\"″”]*([a-z]*)"
+)
+
+
+def read_positions(
+    table: Table, *, lon: Columns = None, lat: Columns = None, crs: Any = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Longitudes in [-180, 180) and latitudes, in degrees on WGS84, with NaN where missing.
+
+    Parameters
+    ----------
+    table : Table
+    lon, lat : str or list of str, optional
+        A column, or the columns of degrees, minutes, seconds and hemisphere in that order.
+        By default they are the table's geometry, or are recognised by their headers.
+    crs : optional
+        The coordinate system of projected positions, such as "EPSG:32629".
+
+    Examples
+    --------
+    >>> from gamdepm.io.tables import read_table
+    >>> table = read_table(pd.DataFrame({"Longitud": ["9°45'W"], "Latitud": ["43 30 N"]}))
+    >>> read_positions(table)
+    (array([-9.75]), array([43.5]))
+    """
+    geometry = getattr(table.data, "active_geometry_name", None)
+    if geometry and lon is None and lat is None and table.data[geometry].notna().any():
+        import shapely
+
+        centres = shapely.centroid(table.data[geometry].to_numpy())
+        x, y = shapely.bounds(centres)[:, :2].T
+        crs, names = table.data.crs if crs is None else crs, (geometry, geometry)
+    else:
+        projected = crs is not None and _system(crs).is_projected
+        x_columns = _columns(table, "lon", lon, projected)
+        y_columns = _columns(table, "lat", lat, projected)
+        names = (x_columns[0], y_columns[0])
+        if names[0] == names[1]:
+            raise InputError(f'{table.name}: "{names[0]}" cannot be both longitude and latitude.')
+        if projected:
+            x, y = table.numbers(names[0]), table.numbers(names[1])
+        else:
+            x, y = _degrees(table, "lon", x_columns), _degrees(table, "lat", y_columns)
+    if crs is not None:
+        x, y = _to_wgs84(table, x, y, _system(crs))
+    _check_range(table, x, y, names)
+    # Longitudes already in range are left alone, so that they keep their last digit.
+    return np.where(x >= 180, x - 360, np.where(x < -180, x + 360, x)), np.array(y)
+
+
+def _columns(table: Table, axis: str, given: Columns, projected: bool) -> list[str]:
+    """The columns of one axis: degrees, then any minutes, seconds and hemisphere."""
+    if given is not None and not isinstance(given, str):
+        if not isinstance(given, Sequence) or not 1 <= len(given) <= 4:
+            raise InputError(f"{axis}= is a column, or a list: degrees, minutes and hemisphere.")
+        return [table.column(name) for name in given]
+    roles: dict[str | None, list[str]] = {}
+    for header in table.data:
+        roles.setdefault(position_role(header, axis), []).append(header)
+    plane = [h for h in table.data if re.fullmatch(_PROJECTED[axis], folded(without_unit(h)))]
+    named = roles.get("degrees", [])
+    found = (plane or named) if projected else (named or plane)
+    if given is not None:
+        found = [table.column(given)]
+    if not found:
+        raise InputError(
+            f"{table.name}: no column is recognised as the {_WORDS[axis]}. Name it with {axis}=. "
+            f"The columns are {listed(table.data, quote=True, most=20)}."
+        )
+    if projected:
+        return [table.column(found[0])]
+    if "minutes" in roles:
+        whole = [h for h in found if not np.any(to_numbers(table.data[h])[0] % 1 > 0)]
+        found = [header for header in found if header not in whole] or whole
+        parts = roles["minutes"] + roles.get("seconds", []) if found == whole else []
+    else:
+        parts = []
+    exact = [header for header in found if header == axis]
+    if (
+        len(found) > 1
+        and not exact
+        and not all(table.data[h].equals(table.data[found[0]]) for h in found)
+    ):
+        raise InputError(
+            f"{table.name}: the {_WORDS[axis]} could be {listed(found, quote=True)}. "
+            f"Say which with {axis}=."
+        )
+    header = table.column((exact or found)[0])
+    # Signed decimal degrees need no hemisphere column, which may belong to other columns.
+    signed = not parts and np.any(to_numbers(table.data[header])[0] < 0)
+    return [header, *parts, *([] if signed else roles.get("hemisphere", [])[:1])]
+
+
+def _angle(text: str, axis: str) -> float:
+    """Degrees from text such as 9°45.5'W, or infinity if it is no angle on this axis."""
+    match = _ANGLE.fullmatch(text.strip().lower())
+    if match is None:
+        return np.inf
+    before, sign, *parts, after = match.groups()
+    degrees, minutes, seconds = (
+        parse_number((p or "0").replace(",", "."), ".") or 0 for p in parts
+    )
+    side = _SIGNS[axis].get(before + after) if before or after else 1
+    negative = sign in ("-", "−")
+    if side is None or max(minutes, seconds) > 60 or (minutes and degrees % 1):
+        return np.inf
+    if negative and side > 0 and (before or after):
+        return np.inf
+    return (-1 if negative else side) * (degrees + minutes / 60 + seconds / 3600)
+
+
+def _degrees(table: Table, axis: str, columns: list[str]) -> np.ndarray:
+    header, *rest = columns
+    column = table.data[header]
+    if pd.api.types.is_numeric_dtype(column):
+        values = table.numbers(header)
+    else:
+        cells = zip(column, table.is_missing(header), strict=True)
+        values = np.array([np.nan if absent else _angle(str(c), axis) for c, absent in cells])
+        if (bad := np.isinf(values)).any():
+            raise InputError(
+                f'{table.name}: "{header}" is not a {_WORDS[axis]} in {named_rows(table.rows[bad])} '
+                f'("{column[bad].iloc[0]}"). Write decimal degrees, or degrees and minutes with '
+                f"{'E or W' if axis == 'lon' else 'N or S'}; check that the columns are not swapped."
+            )
+    sign = np.where(np.signbit(values), -1.0, 1.0)
+    values, divisor, sided = np.abs(values), 60, False
+    for part in rest:
+        numbers, words = to_numbers(table.data[part])
+        if position_role(part, axis) == "hemisphere" or words.sum() > np.isfinite(numbers).sum():
+            sign, sided = _hemisphere(table, axis, part, values, sign), True
+            continue
+        numbers = table.numbers(part)
+        if (bad := (np.abs(numbers) > 60) | (values % 1 > 0) & (divisor == 60)).any():
+            raise InputError(
+                f'{table.name}: "{header}" and "{part}" are not whole degrees and 0 to 60 in '
+                f"{named_rows(table.rows[bad])}. Correct them, or name a column of decimal degrees."
+            )
+        sign = np.where(numbers < 0, -1.0, sign)
+        values, divisor = values + np.abs(numbers) / divisor, divisor * 60
+    declared = header_direction(f"{header} {table.units.get(header, '')}")
+    if declared == ("W" if axis == "lon" else "S") and not sided and not np.any(sign * values < 0):
+        sign = -sign
+    return sign * values
+
+
+def _hemisphere(
+    table: Table, axis: str, header: str, values: np.ndarray, sign: np.ndarray
+) -> np.ndarray:
+    side = np.array([_SIGNS[axis].get(folded(cell), 0) for cell in table.data[header]], dtype=float)
+    absent = table.is_missing(header)
+    if absent.all():
+        return sign
+    bad = ((side == 0) & ~absent) | ((side > 0) & (sign * values < 0))
+    if bad.any():
+        raise InputError(
+            f'{table.name}: "{header}" must be {"E or W" if axis == "lon" else "N or S"}, and agree '
+            f"with the sign of the degrees, but does not in {named_rows(table.rows[bad])}."
+        )
+    return np.where(absent, np.where(sign < 0, -1.0, np.nan), side)
+
+
+def _system(crs: Any) -> Any:
+    import pyproj
+
+    try:
+        return pyproj.CRS.from_user_input(crs)
+    except pyproj.exceptions.CRSError:
+        raise InputError(
+            f'crs={crs!r} is not a coordinate system. Give its code, such as "EPSG:32629".'
+        ) from None
+
+
+def _to_wgs84(
+    table: Table, x: np.ndarray, y: np.ndarray, system: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    import pyproj
+
+    known = np.isfinite(x) & np.isfinite(y)
+    if system.equals("EPSG:4326", ignore_axis_order=True) or not known.any():
+        return x, y
+    if not (system.is_projected or system.is_geographic):
+        raise InputError(f'{table.name}: "{system.name}" is no place on the Earth. Pass crs=.')
+    transform = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform
+    lon, lat = (np.where(known, part, np.nan) for part in transform(x.tolist(), y.tolist()))
+    if system.is_geographic:
+        return lon, lat
+    unit = system.axis_info[0]
+    reach = max(np.abs(x[known]).max(), np.abs(y[known]).max()) * unit.unit_conversion_factor
+    where = f'{table.name}: in {unit.unit_name}s of "{system.name}", the positions'
+    # Nothing on the Earth is more than 20,000 km from an origin, and no survey is within 20 km.
+    if reach < 20_000:
+        raise InputError(
+            f"{where} all lie within {reach / 1000:.3g} km of its origin. They look like "
+            "kilometres, or degrees: multiply kilometres by 1000, or leave out crs= for degrees."
+        )
+    if reach > 4e7 or not np.isfinite(lon[known]).all():
+        raise InputError(
+            f"{where} are not all on the Earth. They may be metres where the system has "
+            "kilometres: check crs= and their unit."
+        )
+    if (area := system.area_of_use) is not None:
+        margin = 20  # Degrees. Surveys commonly stretch one UTM zone over its neighbours.
+        span = (area.east - area.west) % 360 or 360
+        inside = ((lon - area.west + margin) % 360 <= span + 2 * margin) & (
+            (lat >= area.south - margin) & (lat <= area.north + margin)
+        )
+        if inside[known].mean() < 0.5:
+            raise InputError(
+                f"{where} lie near longitude {np.nanmedian(lon):.0f}, latitude "
+                f"{np.nanmedian(lat):.0f}, far from where that system is used. Check crs=, that "
+                "x and y are not swapped, and that they are not kilometres."
+            )
+    return lon, lat
+
+
+def _check_range(table: Table, x: np.ndarray, y: np.ndarray, names: tuple[str, str]) -> None:
+    for axis, values, limit, name in (("lat", y, 90, names[1]), ("lon", x, 360, names[0])):
+        bad = np.abs(values) > limit
+        if not bad.any():
+            continue
+        if (
+            axis == "lat"
+            and not np.any(np.abs(x) > 90)
+            and not np.any(np.abs(y) > 360)
+            and bad.mean() > 0.2
+        ):
+            cause = "Longitude and latitude look swapped: name them with lon= and lat=."
+        elif bad.sum() > np.isfinite(values).sum() / 2:
+            cause = (
+                "If they are projected, in metres or kilometres, pass crs=. If they are degrees "
+                "and minutes run together (4330.5), put a space between the two."
+            )
+        else:
+            cause = "Correct them, or declare a code for a missing value in missing_values=."
+        raise InputError(
+            f'{table.name}: "{name}" is not a {_WORDS[axis]} in degrees in '
+            f"{named_rows(table.rows[bad])} ({values[bad][0]:g}). {cause}"
+        )
