@@ -1,0 +1,116 @@
+"""From a formula and a table to a fitted GAM."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from gamdepm.errors import FitError, InputError, named_rows, warn
+from gamdepm.gam.arrays import Floats
+from gamdepm.gam.design import learn_design
+from gamdepm.gam.families import Family, family_named
+from gamdepm.gam.formula import Formula, parse_formula
+from gamdepm.gam.pirls import Problem
+from gamdepm.gam.regression import Regression
+from gamdepm.gam.smoothness import estimate_smoothness
+from gamdepm.gam.variables import as_labels, levels_of
+
+
+def fit_gam(
+    formula: str | Formula,
+    data: pd.DataFrame,
+    response: ArrayLike,
+    family: str | Family,
+    *,
+    offset: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    dispersion: pd.Series | None = None,
+    select: bool = False,
+) -> Regression:
+    """Fit a GAM, or a GLM if the formula has no smooth. A fit that does not converge warns.
+
+    Parameters
+    ----------
+    formula
+        The right-hand side.
+    data
+        The covariates. Messages name its rows by its index.
+    offset, weights
+        Added to the linear predictor; prior weights, above 0.
+    dispersion
+        A label for each row, where each group has a dispersion of its own.
+    select
+        Let smooths shrink to nothing.
+
+    Examples
+    --------
+    >>> data = pd.DataFrame({"net": ["a", "a", "b", "b"]})
+    >>> fit_gam("net", data, [1, 3, 10, 20], "poisson").fitted.round(3).tolist()
+    [2.0, 2.0, 15.0, 15.0]
+    """
+    formula = parse_formula(formula) if not isinstance(formula, Formula) else formula
+    family = family_named(family) if isinstance(family, str) else family
+    y = _per_row("response", response, data)
+    offset = _per_row("offset", 0 if offset is None else offset, data)
+    weights = _per_row("weight", 1 if weights is None else weights, data)
+    if (bad := weights <= 0).any():
+        raise InputError(f"The weight is not above 0 in {named_rows(data.index[bad])}.")
+    if (bad := ~family.accepts(y)).any():
+        raise InputError(
+            f"The {family.name} family needs a response that is {family.support}, "
+            f"which it is not in {named_rows(data.index[bad])}."
+        )
+    if not len(y) or (family.link == "log" and not y.any()):
+        raise FitError("The response is 0 in every row, so there is nothing to fit.")
+
+    design, matrix = learn_design(formula, data, select=select)
+    if matrix.shape[1] > len(y):
+        raise FitError(
+            f"The model has {matrix.shape[1]} coefficients and only {len(y)} rows to fit them to. "
+            "Lower k, or remove terms."
+        )
+    problem = Problem(matrix, family.transform(y), offset, weights)
+    model = Regression(design, problem, estimate_smoothness(design, problem, family))
+    if dispersion is not None:
+        model = _with_group_dispersions(model, dispersion)
+    if not model.converged:
+        warn(
+            f'The fit of "{formula}" did not converge, so its results may be wrong. '
+            "Try a simpler model, a lower k or another family."
+        )
+    return model
+
+
+def _per_row(name: str, values: ArrayLike, data: pd.DataFrame) -> Floats:
+    numbers = np.asarray(values, float)
+    if numbers.shape not in ((), (len(data),)):
+        raise InputError(f"The {name} has {numbers.size} values for {len(data)} rows.")
+    numbers = np.broadcast_to(numbers, len(data)).copy()
+    if (bad := ~np.isfinite(numbers)).any():
+        raise InputError(f"The {name} is missing or infinite in {named_rows(data.index[bad])}.")
+    return numbers
+
+
+def _with_group_dispersions(model: Regression, groups: pd.Series) -> Regression:
+    """Weight each group by its Pearson dispersion, and refit until the weights settle."""
+    levels = levels_of(groups)
+    codes = pd.Index(levels).get_indexer(as_labels(groups))
+    prior, relative = model.problem.weights, np.ones(len(levels))
+    for _ in range(50):
+        df = np.bincount(codes, 1 - model.leverages)
+        chi_square = np.bincount(codes, model.pearson_residuals**2)
+        if (poor := (df < 2) | (chi_square < 1e-6 * chi_square.sum())).any():
+            raise FitError(
+                f'{groups.name} "{levels[poor.argmax()]}" has too few rows, or too little '
+                "variation, for a dispersion of its own. Merge it with another level."
+            )
+        previous, relative = relative, relative * chi_square / df
+        relative /= np.exp(np.log(relative[codes]).mean())
+        problem = replace(model.problem, weights=prior / relative[codes])
+        model = model.refit(problem, reselect=True)
+        if np.abs(np.log(relative / previous)).max() < 1e-4:
+            break
+    else:
+        model = replace(model, estimate=replace(model.estimate, converged=False))
+    return replace(model, relative_dispersions=dict(zip(levels, relative.tolist(), strict=True)))

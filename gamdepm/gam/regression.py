@@ -1,0 +1,171 @@
+"""A fitted GAM, and the statistics that follow from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, stats
+
+from gamdepm.gam.arrays import Floats
+from gamdepm.gam.design import Design
+from gamdepm.gam.families import Family
+from gamdepm.gam.pirls import Problem, cross_product, null_start, penalised_root, solve
+from gamdepm.gam.smoothness import Estimate, estimate_smoothness, ridge_for
+from gamdepm.gam.terms import Linear
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A GAM at its estimates.
+
+    Attributes
+    ----------
+    relative_dispersions
+        Where dispersion differs by group, each group's as a multiple of `scale`. The problem's
+        weights are already divided by it, so a row's variance is always scale × V(μ) / weight.
+    """
+
+    design: Design
+    problem: Problem
+    estimate: Estimate
+    relative_dispersions: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def family(self) -> Family:
+        return self.estimate.family
+
+    @property
+    def coefficients(self) -> Floats:
+        """Of the columns of ``design.matrix``; `coefficient_table` has them in natural units."""
+        return self.estimate.coefficients
+
+    @property
+    def converged(self) -> bool:
+        return self.estimate.converged
+
+    @cached_property
+    def penalty(self) -> Floats:
+        """The diagonal of S."""
+        ridge = ridge_for(self.problem, self.family)
+        return self.estimate.smoothing @ self.design.penalties + ridge
+
+    @cached_property
+    def eta(self) -> Floats:
+        """The linear predictor of each row, with its offset."""
+        return self.problem.matrix @ self.coefficients + self.problem.offset
+
+    @property
+    def fitted(self) -> Floats:
+        """The expected response of each row."""
+        return self.family.expected(self.eta, self.scale)
+
+    @cached_property
+    def working_weights(self) -> Floats:
+        """The diagonal of W: prior weight × expected curvature."""
+        return self.problem.weights * self.family.information(self.eta)
+
+    @cached_property
+    def inverse_root(self) -> Floats:
+        """A triangular R with R R′ = (X′WX + S)⁻¹."""
+        cross = cross_product(self.problem.matrix, self.working_weights)
+        root = penalised_root(cross, self.penalty)
+        return linalg.solve_triangular(root, np.eye(len(root)), lower=True, check_finite=False).T
+
+    @cached_property
+    def inverse(self) -> Floats:
+        """V = (X′WX + S)⁻¹."""
+        return self.inverse_root @ self.inverse_root.T
+
+    @property
+    def covariance(self) -> Floats:
+        """The Bayesian covariance of the coefficients, φV."""
+        return self.scale * self.inverse
+
+    @cached_property
+    def leverages(self) -> Floats:
+        whitened = self.problem.matrix @ self.inverse_root
+        return self.working_weights * np.einsum("ij,ij->i", whitened, whitened)
+
+    @cached_property
+    def coefficient_edf(self) -> Floats:
+        """The diagonal of V X′WX, which is I − VS."""
+        return 1 - np.diag(self.inverse) * self.penalty
+
+    @property
+    def edf(self) -> float:
+        return float(self.coefficient_edf.sum())
+
+    @property
+    def residual_df(self) -> float:
+        return len(self.eta) - self.edf
+
+    @cached_property
+    def pearson_residuals(self) -> Floats:
+        mu = self.family.mean(self.eta)
+        variance = np.maximum(self.family.variance(mu), np.finfo(float).tiny ** 0.5)
+        return (self.problem.response - mu) * np.sqrt(self.problem.weights / variance)
+
+    @cached_property
+    def scale(self) -> float:
+        """The dispersion φ: Pearson's estimate, with Fletcher's (2012) correction for counts.
+
+        A Tweedie's goes with its power, so it is the REML estimate.
+        """
+        if not self.family.free_scale or self.family.shape_limits:
+            return self.estimate.reml_scale
+        if self.residual_df < 1e-3:
+            return np.nan
+        pearson = float(self.pearson_residuals @ self.pearson_residuals) / self.residual_df
+        if self.family.name != "quasipoisson":
+            return pearson
+        ratios = self.problem.response / np.maximum(np.exp(self.eta), np.finfo(float).tiny)
+        return pearson / max(float(ratios.mean()), 0.1)
+
+    @property
+    def deviance(self) -> float:
+        return float(self.problem.weights @ self.family.deviance(self.problem.response, self.eta))
+
+    @cached_property
+    def null_deviance(self) -> float:
+        """The deviance of an intercept with the offset."""
+        flat = replace(self.problem, matrix=self.problem.matrix[:, :1])
+        return solve(flat, self.family, np.zeros(1), null_start(flat, self.family)).objective
+
+    def linear_predictor(self, data: pd.DataFrame) -> Floats:
+        """η at new data, with no offset."""
+        return self.design.matrix(data) @ self.coefficients
+
+    def predict(self, data: pd.DataFrame) -> Floats:
+        """The expected response at new data, with no offset."""
+        return self.family.expected(self.linear_predictor(data), self.scale)
+
+    def coefficient_table(self) -> pd.DataFrame:
+        """The intercept and linear terms in their own units: estimate, se, t and p."""
+        design = self.design
+        linear = [-1, *(i for i, b in enumerate(design.blocks) if isinstance(b.term, Linear))]
+        natural = np.diag(1 / design.scales[design.kept])
+        natural[0] -= (design.centres / design.scales)[design.kept]
+        shown = np.isin(design.owners[design.kept], linear)
+        estimate = natural[shown] @ self.coefficients
+        se = np.sqrt(self.scale) * np.linalg.norm(natural[shown] @ self.inverse_root, axis=1)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = estimate / se
+        p = 2 * stats.t.sf(np.abs(t), self.residual_df if self.family.free_scale else np.inf)
+        index = pd.Index(np.array(design.names)[shown], name="term")
+        return pd.DataFrame({"estimate": estimate, "se": se, "t": t, "p": p}, index=index)
+
+    def refit(self, problem: Problem, *, reselect: bool = False) -> "Regression":
+        """The same design fitted to other rows or responses, starting from this fit.
+
+        The smoothing parameters and the family's shape are kept unless `reselect` is set.
+        """
+        if reselect:
+            estimate = estimate_smoothness(self.design, problem, self.family, self.estimate)
+            return replace(self, problem=problem, estimate=estimate)
+        solution = solve(problem, self.family, self.penalty, self.coefficients)
+        estimate = replace(
+            self.estimate, coefficients=solution.coefficients, converged=solution.converged
+        )
+        return replace(self, problem=problem, estimate=estimate)

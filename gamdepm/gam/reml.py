@@ -1,0 +1,167 @@
+"""Smoothness by restricted maximum likelihood, in Laplace's approximation (Wood 2011).
+
+The criterion to minimise is
+
+    (D + β′Sβ) / 2φ − l_sat(φ) + ½ log|X′WX + S| − ½ log|S|₊ − ½ M log 2πφ,
+
+at the penalised fit β, with M the number of unpenalised coefficients. Its parameters are the log
+smoothing parameters ρ, then log φ and the family's shape, whether or not each is free. The
+gradient is exact. The Hessian leaves out how W moves, which changes the path and not the answer.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.gam.families import Family
+from gamdepm.gam.pirls import Problem, Solution, solve
+
+MAX_ITERATIONS = 100
+_TOLERANCE = 1e-4
+_LONGEST_STEP = 4.0
+_DELTA = 1e-3  # for differences in η, log φ and the shape, which are all of order one
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """The penalised fit and the criterion at one set of parameters."""
+
+    parameters: Floats
+    family: Family
+    solution: Solution
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Criterion:
+    """REML for one problem. S is diagonal: ``exp(ρ) @ penalties + ridge``."""
+
+    problem: Problem
+    family: Family
+    penalties: Floats
+    ridge: Floats
+
+    def at(self, parameters: Floats, start: Floats) -> Point:
+        family = self.family.with_shape(parameters[-1])
+        penalty = np.exp(parameters[:-2]) @ self.penalties
+        solution = solve(self.problem, family, penalty + self.ridge, start)
+        value = np.inf
+        if solution.converged:
+            value = self._likelihood(family, solution.objective, parameters[-2], penalty)
+            value += np.log(np.diag(solution.root)).sum() - np.log(penalty[penalty > 0]).sum() / 2
+        return Point(parameters, family, solution, value)
+
+    def _likelihood(
+        self, family: Family, objective: float, log_scale: float, penalty: Floats
+    ) -> float:
+        scale = np.exp(log_scale)
+        saturated = family.log_saturated(self.problem.response, self.problem.weights, scale)
+        unpenalised = np.count_nonzero(penalty == 0)
+        return objective / (2 * scale) - saturated - unpenalised * np.log(2 * np.pi * scale) / 2
+
+    def derivatives(self, point: Point) -> tuple[Floats, Floats, Floats]:
+        """The gradient, the approximate Hessian, and dβ/dparameters with a row for each."""
+        matrix, y, weights = self.problem.matrix, self.problem.response, self.problem.weights
+        family, beta, eta = point.family, point.solution.coefficients, point.solution.eta
+        scale = np.exp(point.parameters[-2])
+        each = np.exp(point.parameters[:-2])[:, None] * self.penalties
+        penalty = each.sum(axis=0)
+        shares = each[:, penalty > 0] / penalty[penalty > 0]
+
+        half = lapack.dtrtri(point.solution.root, lower=True)[0]
+        inverse = half.T @ half
+        whitened = blas.dtrmm(1.0, half, matrix.T, lower=True)
+        spread = weights * np.einsum("ji,ji->i", whitened, whitened)
+
+        # Each row of `pulls` is how a parameter moves the gradient of ½(D + β′Sβ) in β.
+        pulls = np.vstack([each * beta, np.zeros((2, len(beta)))])
+        gradient, hessian = np.zeros(len(pulls)), np.zeros((len(pulls),) * 2)
+        gradient[-2:], hessian[-2:, -2:] = self._family_derivatives(point, penalty)
+        if family.shape_limits:
+            up, down = (family.with_shape(family.shape + d) for d in (_DELTA, -_DELTA))
+            score, curvature = np.subtract(up.derivatives(y, eta), down.derivatives(y, eta))
+            pulls[-1] = -(weights * score) @ matrix / (2 * _DELTA)
+            gradient[-1] += spread @ curvature / (4 * _DELTA)
+        moves = -pulls @ inverse
+        bend = family.derivatives(y, eta + _DELTA)[1] - family.derivatives(y, eta - _DELTA)[1]
+        gradient += moves @ ((spread * bend) @ matrix) / (4 * _DELTA)
+
+        roughness = each @ beta**2 / (2 * scale)
+        gradient[:-2] += roughness + (each @ np.diag(inverse) - shares.sum(axis=1)) / 2
+        hessian += moves @ pulls.T / scale
+        hessian[:-2, :-2] += np.diag(gradient[:-2])
+        hessian[:-2, :-2] += (shares @ shares.T - each @ inverse**2 @ each.T) / 2
+        hessian[:-2, -2] = hessian[-2, :-2] = -roughness
+        return gradient, hessian, moves
+
+    def _family_derivatives(self, point: Point, penalty: Floats) -> tuple[Floats, Floats]:
+        """Central differences in log φ and the shape, with β held."""
+        y, eta, weights = self.problem.response, point.solution.eta, self.problem.weights
+        log_scale, shape = point.parameters[-2:]
+        objectives = {0: point.solution.objective}
+        if self.family.shape_limits:
+            rest = objectives[0] - weights @ point.family.deviance(y, eta)
+            for j in (-1, 1):
+                moved = self.family.with_shape(shape + j * _DELTA)
+                objectives[j] = rest + weights @ moved.deviance(y, eta)
+
+        def value(i: int, j: int) -> float:
+            family = self.family.with_shape(shape + j * _DELTA)
+            return self._likelihood(family, objectives[j], log_scale + i * _DELTA, penalty)
+
+        gradient, hessian = np.zeros(2), np.zeros((2, 2))
+        free = [self.family.free_scale, self.family.shape_limits is not None]
+        centre = value(0, 0) if any(free) else 0.0
+        for axis in np.flatnonzero(free):
+            up, down = (value(*(sign * np.eye(2, dtype=int)[axis])) for sign in (1, -1))
+            gradient[axis] = (up - down) / (2 * _DELTA)
+            hessian[axis, axis] = (up - 2 * centre + down) / _DELTA**2
+        if all(free):
+            diagonal = (value(1, 1) - 2 * centre + value(-1, -1)) / _DELTA**2
+            hessian[0, 1] = hessian[1, 0] = (diagonal - np.trace(hessian)) / 2
+        return gradient, hessian
+
+
+def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point, bool]:
+    """Newton's method within `limits`, a row of lower and one of upper; equal limits fix one."""
+    for _ in range(MAX_ITERATIONS):
+        if not point.solution.converged:
+            break
+        gradient, hessian, moves = criterion.derivatives(point)
+        free = np.where(gradient > 0, point.parameters > limits[0], point.parameters < limits[1])
+        steepest = np.abs(gradient[free]).max(initial=0)
+        if not np.isfinite(steepest):
+            break
+        step = _newton_step(gradient, hessian, free & (np.abs(gradient) > _TOLERANCE / 10))
+        if steepest < _TOLERANCE or -gradient @ step < 1e-9:
+            return point, True
+        for _ in range(12):
+            parameters = np.clip(point.parameters + step, *limits)
+            trial = criterion.at(parameters, _warm_start(point, parameters, moves))
+            if trial.value < point.value:
+                break
+            step /= 2
+        else:
+            # No step lowers the criterion: it is at the optimum if it is also nearly flat.
+            return point, bool(steepest < 0.05)
+        point = trial
+    return point, False
+
+
+def _warm_start(point: Point, parameters: Floats, moves: Floats) -> Floats:
+    """β moves along a sigmoid in each parameter, so a long step is not followed all the way."""
+    return point.solution.coefficients + np.tanh(parameters - point.parameters) @ moves
+
+
+def _newton_step(gradient: Floats, hessian: Floats, free: Mask) -> Floats:
+    """A descent step. Directions of negative curvature are reflected, as Wood (2011) does."""
+    step = np.zeros(len(gradient))
+    values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
+    along = gradient[free] @ vectors
+    step[free] = -vectors @ (along / (np.maximum(np.abs(values), np.abs(along) / 3) + 1e-12))
+    # On the plateau where a term is shrunk away, Newton's steps are 1 for ever: lengthen them.
+    plateau = (gradient < 0) & (gradient > -0.02) & (np.abs(step - 1) < 0.15)
+    step[plateau] *= 3
+    return step / max(1.0, np.abs(step).max() / _LONGEST_STEP)

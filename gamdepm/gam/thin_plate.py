@@ -1,0 +1,83 @@
+"""Thin-plate regression splines in one and two dimensions (Wood 2003)."""
+
+import numpy as np
+from scipy import linalg
+from scipy.sparse.linalg import eigsh
+from scipy.spatial.distance import cdist
+
+from gamdepm.gam.arrays import Floats
+
+MAX_KNOTS = 2000
+_BLOCK = 2**16  # entries of the radial matrix at a time, so that they stay in cache
+
+
+def choose_knots(distinct: Floats) -> Floats:
+    """The sorted distinct points, or `MAX_KNOTS` of them picked by the golden-ratio sequence.
+
+    The pick is spread evenly through the data, and depends on no seed and no row order.
+    """
+    if len(distinct) <= MAX_KNOTS:
+        return distinct
+    rank = np.argsort((np.arange(len(distinct)) * (np.sqrt(5) - 1) / 2) % 1)
+    return distinct[np.sort(rank[:MAX_KNOTS])]
+
+
+def truncate(knots: Floats, size: int) -> tuple[Floats, Floats]:
+    """The rank-`size` basis as weights for `thin_plate_columns`, and its penalty.
+
+    With E ≈ UDU′ the leading eigenvectors of the radial matrix and T the linear functions, the
+    radial weights are UZ, where Z spans the null space of T′U. The penalty is Z′DZ.
+    """
+    count, width = knots.shape
+    radial = _radial(knots, knots)
+    if count > 3 * size + 20:
+        # Any start with a part along every eigenvector will do; a fixed one makes fits repeat.
+        start = np.random.default_rng(0).standard_normal(count)
+        values, vectors = eigsh(radial, size, which="LM", v0=start, tol=1e-10)
+    else:
+        values, vectors = linalg.eigh(radial)
+    order = np.argsort(-np.abs(values))[:size]
+    order = order[np.argsort(-values[order])]
+    values, vectors = values[order], vectors[:, order]
+    linear = np.column_stack([np.ones(count), knots])
+    wiggly = size - width - 1
+    null = linalg.rq(linear.T @ vectors)[1][:wiggly].T
+    weights = linalg.block_diag(vectors @ null, np.eye(width + 1))
+    penalty = linalg.block_diag(null.T @ (values[:, None] * null), np.zeros((width + 1,) * 2))
+    return weights, penalty
+
+
+def thin_plate_columns(points: Floats, knots: Floats, weights: Floats) -> Floats:
+    """[η(distance to each knot), 1, points] @ weights, without holding the first factor."""
+    count = len(knots)
+    columns = weights[count] + points @ weights[count + 1 :]
+    if knots.shape[1] == 1:
+        return columns + _cubic_sums(points[:, 0], knots[:, 0], weights[:count])
+    step = max(_BLOCK // count, 64)
+    for start in range(0, len(points), step):
+        rows = slice(start, start + step)
+        columns[rows] += _radial(points[rows], knots) @ weights[:count]
+    return columns
+
+
+def _radial(points: Floats, knots: Floats) -> Floats:
+    """η(r) = r³/12 on a line, and r² log r / 8π in the plane."""
+    if knots.shape[1] == 1:
+        distance = np.abs(points - knots.T)
+        return distance * distance * distance / 12
+    squared = cdist(points, knots, "sqeuclidean")
+    squared += np.finfo(float).tiny ** 0.25
+    radial = np.log(squared)
+    radial *= squared
+    radial *= 1 / (16 * np.pi)
+    return radial
+
+
+def _cubic_sums(x: Floats, knots: Floats, weights: Floats) -> Floats:
+    """Σⱼ wⱼ|x − kⱼ|³/12 from running sums over the sorted knots, at a cost free of their number."""
+    below = np.searchsorted(knots, x)
+    total = np.zeros((len(x), weights.shape[1]))
+    for power, binomial in enumerate((1, -3, 3, -1)):
+        sums = np.cumsum(np.vstack([0 * weights[:1], knots[:, None] ** power * weights]), axis=0)
+        total = total * x[:, None] + binomial * (2 * sums - sums[-1])[below]
+    return total / 12
