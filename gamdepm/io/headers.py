@@ -50,7 +50,7 @@ def position_role(name: str, axis: str) -> str | None:
         "minutes": f"{word}(?:{_DECIMAL})?(?:{_MINUTES})(?:{_DECIMAL})?|(?:{_MINUTES}){word}",
         "seconds": f"{word}(?:{_SECONDS})",
         "hemisphere": f"(?:{word})?(?:{own})|{word}(?:{_HEMISPHERE})|(?:{_HEMISPHERE}){word}",
-        "degrees": f"(?:{_DEGREES})?{word}(?:{_FILLER})*(?:{_DIRECTION})?",
+        "degrees": f"(?:{_DEGREES})?{word}(?:{_FILLER})*(?:{_DIRECTION})?|{axis[:2]}",
     }
     bare = without_unit(name)
     in_minutes = re.fullmatch(r"\W*(min\w*|')\W*", name[len(bare) :], re.IGNORECASE)

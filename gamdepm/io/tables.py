@@ -84,6 +84,12 @@ class Table:
             raise InputError(f'{self.name} has no column "{name}". {did_you_mean(name, self.data)}')
         return header
 
+    def unit(self, name: str) -> str:
+        """The unit that the file states for a column, in a row of units or in brackets, or ""."""
+        header = self.column(name)
+        stated = self.units.get(header) or header[len(without_unit(header)) :]
+        return stated.strip(" ()[]*")
+
     def numbers(self, name: str) -> np.ndarray:
         """A column as floats, with NaN where it is missing. Any other text is an error."""
         header = self.column(name)
