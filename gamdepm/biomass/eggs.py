@@ -1,0 +1,175 @@
+"""Egg production as an input: its unit, its strata and the covariance between them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.biomass.joint import ALL, TOTAL, Floats, Joint, correlations
+from gamdepm.biomass.stratum_tables import TableSource, read_stratum_table
+from gamdepm.biomass.uncertainty import (
+    KINDS,
+    headers,
+    read_amounts,
+    refuse,
+    standard_errors,
+    uncertainty_columns,
+)
+from gamdepm.errors import InputError, listed, warn
+from gamdepm.io.codes import code_key, read_codes
+from gamdepm.io.tables import Table
+
+EGGS = "egg_production"
+NAME = "The egg production"
+COLUMNS = ("estimate", "density", "area_km2", "unit", *KINDS, *(f"density_{k}" for k in KINDS))
+
+UNIT_ADVICE = {
+    "eggs": "That is a standing stock of eggs. Read the survey with stage_duration=, or with "
+    "daily=True if its densities are already per day.",
+    "eggs/day": "Daily production goes to depm_biomass; integrate it over the season first.",
+    "eggs/year": "Annual production goes to aepm_biomass.",
+}
+
+
+@runtime_checkable
+class Summarised(Protocol):
+    """A result that gives the standard table of totals, as a bootstrap does."""
+
+    @property
+    def unit(self) -> str: ...
+
+    def summary(self) -> pd.DataFrame: ...
+
+
+def read_production(source: Summarised | TableSource, unit: str) -> Joint:
+    """Egg production by stratum, or as one stratum "total", refused unless it is in `unit`."""
+    if hasattr(source, "integrate"):
+        raise InputError(
+            f"{NAME} is a fitted model, which has no total until it has a grid. "
+            "Pass fit.integrate(grid) or bootstrap(fit, grid)."
+        )
+    replicates = None
+    if not isinstance(source, pd.DataFrame | pd.Series) and isinstance(source, Summarised):
+        _require_unit(NAME, source.unit, unit)
+        replicates, source = getattr(source, "replicates", None), source.summary()
+    attrs = source.attrs if isinstance(source, pd.DataFrame | pd.Series) else {}
+    table, labels = read_stratum_table(source, NAME, COLUMNS)
+    written = read_codes(table, headers(table)["unit"]) if "unit" in headers(table) else []
+    for declared in filter(None, [attrs.get("unit"), *written]):
+        _require_unit(table.name, declared, unit)
+
+    estimate, se = _totals(table, unit)
+    labels = [TOTAL] if labels == [ALL] else labels
+    is_total = np.array([code_key(label) in (TOTAL, ALL) for label in labels])
+    keep = ~is_total if len(labels) > 1 else np.ones(1, dtype=bool)
+    strata = tuple(TOTAL if is_total[row] else labels[row] for row in np.flatnonzero(keep))
+    total_se = np.nan
+    if not keep.all():
+        _require_sum(table.name, estimate[keep].sum(), estimate[~keep][0])
+        total_se = se[~keep][0]
+    refuse(
+        table,
+        np.isnan(se) & keep,
+        "se",
+        "is missing",
+        "Give every stratum a standard error, or 0 to leave out the eggs' uncertainty.",
+    )
+    estimate, se = estimate[keep], se[keep]
+
+    draws = None
+    if replicates is None:
+        correlation = _stored_correlations(attrs.get("covariance"), strata)
+        correlation = _honour_total(table.name, correlation, se, total_se)
+    else:
+        draws = _bootstrap_draws(replicates, strata)
+        good = draws[~np.isnan(draws[:, 0])]
+        correlation = correlations(np.atleast_2d(np.cov(good, rowvar=False)))
+    index = np.arange(len(strata))[:, None]
+    joint = Joint(table.name, strata, (EGGS,), index, estimate, correlation * np.outer(se, se))
+    return replace(joint, replicates=draws)
+
+
+def _require_unit(name: str, declared: str, unit: str) -> None:
+    if code_key(declared) != unit:
+        advice = UNIT_ADVICE.get(code_key(declared), "Pass total egg production by stratum.")
+        raise InputError(f"{name} is in {declared}, where {unit} is needed. {advice}")
+
+
+def _totals(table: Table, unit: str) -> tuple[Floats, Floats]:
+    """Each row's total and standard error: as given, or Parker's mean density × area."""
+    found = headers(table)
+    parker = "estimate" not in found and "density" in found
+    if not parker and "estimate" not in found:
+        raise InputError(
+            f'{table.name} needs the columns "estimate" ({unit}) and "se", or "density" '
+            f'(per m²), "density_se" and "area_km2". It has {listed(found.values(), quote=True)}.'
+        )
+    column, prefix = (found["density"], "density_") if parker else (found["estimate"], "")
+    values = read_amounts(table, column)
+    refuse(table, np.isnan(values), column, "is missing", "Give every stratum its production.")
+    columns = uncertainty_columns(table, prefix)
+    se = standard_errors(table, columns, values)
+    if not columns:
+        warn(
+            f'{table.name} has no "{prefix}se", "{prefix}cv" or "{prefix}var", so it is taken as '
+            "exact and the interval of the biomass is too narrow."
+        )
+        se = np.zeros_like(values)
+    if not parker:
+        return values, se
+    column = found.get("area_km2", "area_km2")
+    area = read_amounts(table, column)
+    refuse(table, np.isnan(area), column, "is missing", "Give every stratum its area.")
+    return values * area * 1e6, se * area * 1e6
+
+
+def _require_sum(name: str, strata_sum: float, total: float) -> None:
+    gap = abs(strata_sum - total)
+    problem = f'{name}: the strata add up to {strata_sum:.5g}, but "total" is {total:.5g}.'
+    if gap > 0.01 * total:
+        raise InputError(
+            f"{problem} A stratum is missing, or some cells are in none or in several. "
+            'Correct the strata, or remove the row "total" to get the biomass of these alone.'
+        )
+    if gap > 1e-4 * total:
+        warn(f"{problem} The biomass is that of the strata.")
+
+
+def _bootstrap_draws(replicates: pd.DataFrame, strata: tuple[str, ...]) -> Floats:
+    by_key = {code_key(column): column for column in replicates.columns}
+    draws = replicates[[by_key[code_key(name)] for name in strata]].to_numpy(float, copy=True)
+    failed = ~np.isfinite(draws).all(axis=1)
+    if (~failed).sum() < 2:
+        raise InputError(
+            f"{NAME} has fewer than 2 replicates that succeeded, so it has no variance. "
+            "Run the bootstrap with more, or pass fit.integrate(grid)."
+        )
+    draws[failed] = np.nan
+    return draws
+
+
+def _stored_correlations(stored: Any, strata: tuple[str, ...]) -> Floats:
+    """Only the correlations are trusted: attrs outlive arithmetic on their table."""
+    if not isinstance(stored, Mapping) or not all(name in stored for name in strata):
+        return np.eye(len(strata))
+    return correlations(np.array([[stored[a][b] for b in strata] for a in strata], dtype=float))
+
+
+def _honour_total(name: str, correlation: Floats, se: Floats, total_se: float) -> Floats:
+    """The correlations if they give the total's standard error, else a common one that does."""
+    implied = np.sqrt(max(se @ correlation @ se, 0.0))
+    # A published total is rounded, which is no evidence of covariance.
+    rounded = np.isclose(float(f"{total_se:.3g}"), total_se, rtol=1e-12, atol=0)
+    if np.isnan(total_se) or abs(implied - total_se) <= (0.02 if rounded else 1e-9) * implied:
+        return correlation
+    least, most = max(2 * se.max() - se.sum(), 0.0), se.sum()
+    if not 0.98 * least <= total_se <= 1.02 * most:
+        raise InputError(
+            f'{name}: the standard error of "total" is {total_se:.3g}, but those of the strata '
+            f"allow only {least:.3g} to {most:.3g}. Correct it, or remove that row."
+        )
+    pairs = most**2 - se @ se
+    common = np.clip((total_se**2 - se @ se) / pairs, -1, 1) if pairs > 0 else 0.0
+    return np.where(np.eye(len(se), dtype=bool), 1.0, common)

@@ -1,0 +1,178 @@
+"""The daily and the annual egg production method."""
+
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from gamdepm.biomass.adult_table import read_adult_table
+from gamdepm.biomass.adults import AdultParameters
+from gamdepm.biomass.eggs import Summarised, read_production
+from gamdepm.biomass.equations import ANNUAL, DAILY, Equation, choose_equation
+from gamdepm.biomass.joint import Joint, checked_count
+from gamdepm.biomass.result import Biomass
+from gamdepm.biomass.stratum_tables import TableSource
+from gamdepm.errors import InputError, listed, warn
+
+# Eggs per gram of female, far outside which a unit is more likely wrong than the fish unusual.
+PLAUSIBLE_BATCH = (1.0, 3000.0)
+PLAUSIBLE_YEAR = (10.0, 30_000.0)
+
+
+def depm_biomass(
+    production: Summarised | TableSource,
+    adults: AdultParameters | TableSource,
+    *,
+    shared: Collection[str] | None = None,
+    seed: int = 0,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+) -> Biomass:
+    """Spawning biomass by the daily egg production method, B = P0 / (F·S·R) in each stratum.
+
+    Parameters
+    ----------
+    production
+        A bootstrap, or a table (file, DataFrame or dict) by stratum with `estimate` in eggs/day
+        and `se`, `cv` or `var`. In Parker's form the table has `density` (eggs/m²/day),
+        `density_se` (or `_cv`, `_var`) and `area_km2` instead.
+    adults
+        The result of `adult_parameters`, or a table by stratum with `spawning_fraction`,
+        `sex_ratio` (females' share by weight), and either `fecundity` (eggs per gram in a batch)
+        or `batch_fecundity` (eggs per female) and `female_weight` (g). Each has its uncertainty
+        in a column that ends `_cv` (a fraction), `_se` or `_var`. Covariances are named as in
+        `female_weight_batch_fecundity_cov` (or `_cor`). Values with no stratum, or in the
+        stratum "all", are one estimate that the strata share.
+    shared
+        The parameters whose values are one estimate wherever strata repeat them with the same
+        uncertainty. By default all are; ``[]`` makes repeated values independent.
+    seed
+        For the draws of adult parameters in `Biomass.replicates`.
+    sheet, decimal
+        The sheet of a workbook of adults, and its decimal mark if that is in doubt.
+
+    Returns
+    -------
+    Biomass
+        In tonnes.
+
+    Examples
+    --------
+    >>> adults = {"fecundity": 50, "fecundity_cv": 0.04, "sex_ratio": 0.5, "sex_ratio_cv": 0,
+    ...           "spawning_fraction": 0.4, "spawning_fraction_se": 0.048}
+    >>> biomass = depm_biomass({"estimate": 1e12, "se": 3e10}, adults)
+    >>> biomass.summary()[["estimate", "se", "cv"]].round(2)
+             estimate       se    cv
+    stratum
+    total    100000.0  13000.0  0.13
+    """
+    eggs = read_production(production, "eggs/day")
+    equation, inputs = _adult_inputs(adults, DAILY, shared, eggs, sheet=sheet, decimal=decimal)
+    biomass = Biomass("DEPM", checked_count(seed, "seed"), equation, (eggs, *inputs))
+    used = biomass.parameters
+    if "fecundity" in used:
+        per_gram = used["fecundity"]
+    else:
+        per_gram = used["batch_fecundity"] / used["female_weight"]
+    _warn_of_units(inputs[0].source, "a batch", per_gram.to_numpy(), PLAUSIBLE_BATCH)
+    return biomass
+
+
+def aepm_biomass(
+    production: Summarised | TableSource,
+    adults: TableSource,
+    *,
+    shared: Collection[str] | None = None,
+    seed: int = 0,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+) -> Biomass:
+    """Spawning biomass by the annual egg production method, B = P·w / (F·R) in each stratum.
+
+    Parameters
+    ----------
+    production
+        A bootstrap or other estimate of annual production, or a table by stratum with `estimate`
+        in eggs/year and `se`, `cv` or `var`.
+    adults
+        A table (file, DataFrame or dict) with `sex_ratio`, `weight_factor` (the ICES mackerel
+        group uses 1.08; give 1 for none), and either `realised_fecundity` or both
+        `potential_fecundity` and `atresia`, all three in eggs per gram of female over the season.
+        Uncertainties, covariances and strata are as for `depm_biomass`.
+    shared, seed, sheet, decimal
+        As for `depm_biomass`.
+
+    Returns
+    -------
+    Biomass
+        In tonnes.
+
+    Examples
+    --------
+    >>> adults = {"potential_fecundity": 1200, "potential_fecundity_se": 30, "atresia": 200,
+    ...           "atresia_se": 40, "sex_ratio": 0.5, "sex_ratio_cv": 0, "weight_factor": 1.08}
+    >>> biomass = aepm_biomass({"estimate": 1e15, "cv": 0.12}, adults)
+    >>> biomass.summary()[["estimate", "cv"]].round(2)
+              estimate    cv
+    stratum
+    total    2160000.0  0.13
+    """
+    eggs = read_production(production, "eggs/year")
+    equation, inputs = _adult_inputs(adults, ANNUAL, shared, eggs, sheet=sheet, decimal=decimal)
+    biomass = Biomass("AEPM", checked_count(seed, "seed"), equation, (eggs, *inputs))
+    used, source = biomass.parameters, inputs[0].source
+    if "atresia" in used:
+        realised = used["potential_fecundity"] - used["atresia"]
+        if (realised <= 0).any():
+            raise InputError(
+                f'{source}: "atresia" is not less than "potential_fecundity" in '
+                f"{listed(used.index[realised <= 0], quote=True)}. Both are eggs per gram."
+            )
+        if used["atresia"].between(0, 1, inclusive="neither").any():
+            raise InputError(
+                f'{source}: "atresia" is below 1, like a fraction. Give the eggs lost per gram of '
+                "female over the season, or 0 for none."
+            )
+    else:
+        realised = used["realised_fecundity"]
+    if not used["weight_factor"].between(0.5, 2).all():
+        raise InputError(
+            f'{source}: "weight_factor" multiplies the biomass, and must be between 0.5 and 2. '
+            "Give 1.08 for an increase of 8 %, or 1 for none."
+        )
+    _warn_of_units(source, "a season", realised.to_numpy(), PLAUSIBLE_YEAR)
+    return biomass
+
+
+def _adult_inputs(
+    adults: AdultParameters | TableSource,
+    forms: tuple[Equation, ...],
+    shared: Collection[str] | None,
+    eggs: Joint,
+    **reading: Any,
+) -> tuple[Equation, list[Joint]]:
+    if isinstance(adults, AdultParameters):
+        if shared is not None:
+            raise InputError(
+                "shared= is for a table of adult values. To estimate a parameter from the hauls "
+                "of all strata, pass pooled= to adult_parameters."
+            )
+        joints = adults._joints
+        names = [name for joint in joints for name in joint.names]
+        equation = choose_equation(forms, names, joints[0].source)
+    else:
+        table = read_adult_table(adults, **reading)
+        equation = choose_equation(forms, table.names, table.table.name)
+        joints = (table.joint(shared),)
+    return equation, [joint.for_strata(eggs.strata, "the egg production") for joint in joints]
+
+
+def _warn_of_units(
+    source: str, span: str, per_gram: np.ndarray, plausible: tuple[float, float]
+) -> None:
+    odd = per_gram[(per_gram < plausible[0]) | (per_gram > plausible[1])]
+    if len(odd):
+        warn(
+            f"{source} gives {odd[0]:,.4g} eggs per gram of female in {span}, which is hard to "
+            'believe. Weights are in grams, and only "batch_fecundity" is per female.'
+        )

@@ -1,0 +1,62 @@
+"""Regressions on the weights of females: hydration and batch fecundity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gamdepm.biomass.joint import Floats
+from gamdepm.errors import FitError, InputError, did_you_mean
+
+FAMILIES = ("gaussian", "gamma", "quasipoisson", "negbin")
+FEWEST = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A regression on one weight, evaluated for every fish.
+
+    Attributes
+    ----------
+    expected
+        The mean for each fish; NaN where the weight is unknown.
+    shifts
+        Fish × coefficients. Its product with its transpose is the covariance of `expected`.
+    coefficients
+        The table of coefficients.
+    """
+
+    expected: Floats
+    shifts: Floats
+    coefficients: pd.DataFrame
+
+
+def fit_line(
+    response: Floats, weight: Floats, use: NDArray[np.bool_], family: str, purpose: str
+) -> Line:
+    """Regress on a weight among the fish in `use`: a straight line if Gaussian, else log-linear."""
+    from gamdepm.gam import fit_gam  # a table of published parameters needs no solver
+
+    if family not in FAMILIES:
+        raise InputError(f'No fecundity family is "{family}". {did_you_mean(family, FAMILIES)}')
+    known = ~np.isnan(weight)
+    use = use & known & ~np.isnan(response)
+    if (distinct := len(np.unique(weight[use]))) < FEWEST:
+        raise FitError(
+            f"{purpose} needs at least {FEWEST} mature females of different weights with every "
+            f"measurement, and there are {distinct}."
+        )
+    data = pd.DataFrame({"weight": weight})
+    fit = fit_gam("weight", data[use].reset_index(drop=True), response[use], family)
+    if not fit.converged:
+        raise FitError(f"{purpose} did not converge. Try another fecundity_family.")
+    expected = np.full(len(weight), np.nan)
+    expected[known] = fit.predict(data[known])
+    eigenvalues, vectors = np.linalg.eigh(fit.covariance)
+    root = (vectors * np.sqrt(np.maximum(eigenvalues, 0.0))) @ vectors.T
+    shifts = np.zeros((len(weight), len(root)))
+    shifts[known] = fit.design.matrix(data[known]) @ root
+    if family != "gaussian":
+        shifts[known] *= expected[known, None]
+    return Line(expected, shifts, fit.coefficient_table())

@@ -1,0 +1,227 @@
+"""A spawning biomass with its uncertainty."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from numbers import Real
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import block_diag
+from scipy.special import ndtr
+
+from gamdepm.biomass.equations import Equation
+from gamdepm.biomass.joint import TOTAL, Floats, Joint
+from gamdepm.errors import InputError, did_you_mean, listed, warn
+from gamdepm.io.codes import code_key
+from gamdepm.production.estimates import estimate_table
+
+Method = Literal["delta", "replicates"]
+
+DRAWS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Biomass:
+    """Spawning biomass in tonnes, as `depm_biomass` and `aepm_biomass` return it.
+
+    Attributes
+    ----------
+    method : str
+        "DEPM" or "AEPM".
+    seed : int
+        The seed of `replicates`.
+    """
+
+    method: str
+    seed: int
+    _equation: Equation
+    _inputs: tuple[Joint, ...]  # independent of each other, with the same strata; eggs first
+
+    @property
+    def unit(self) -> str:
+        """Always "tonnes"."""
+        return "tonnes"
+
+    def summary(self, *, method: Method = "delta") -> pd.DataFrame:
+        """Biomass by stratum and in total: `estimate`, `se`, `cv` and 95 % `lower` and `upper`.
+
+        Parameters
+        ----------
+        method
+            "delta" gives delta-method errors and log-normal limits. "replicates" gives the
+            standard deviation and the 2.5 % and 97.5 % points of `replicates`.
+        """
+        estimate = self._to_labels @ self._equation.biomass(self._values)
+        if _checked(method) == "delta":
+            gradient = self._to_labels @ sum(self._gradients.values())
+            variance = np.einsum("ij,jk,ik->i", gradient, self._covariance, gradient)
+            table = estimate_table(self._labels, estimate, np.sqrt(np.maximum(variance, 0.0)))
+        else:
+            draws = self.replicates.dropna().to_numpy()
+            with np.errstate(invalid="ignore"):
+                se = np.where(np.isinf(draws).any(axis=0), np.inf, draws.std(axis=0, ddof=1))
+            table = estimate_table(self._labels, estimate, se)
+            # Order statistics, which unlike interpolation are defined beside an infinite replicate.
+            limits = np.quantile(draws, [0.025, 0.975], axis=0, method="inverted_cdf")
+            table["lower"], table["upper"] = limits
+        table.attrs["unit"] = self.unit
+        return table
+
+    def variance_shares(self) -> pd.DataFrame:
+        """Percentages of the total's variance, as in Tables 2 and 5 of Borchers et al. (1997).
+
+        Rows are the strata and `total`. Columns are `egg_production`, the adult parameters, and
+        their sum, `biomass`. Each covariance is split equally between its two sides, so the
+        shares add up to 100 and one can be negative. They are NaN if nothing is uncertain.
+        """
+        total = sum(self._gradients.values(), np.zeros(1)).sum(axis=0)
+        parts = {name: g @ self._covariance @ total for name, g in self._gradients.items()}
+        shares = pd.DataFrame(
+            {name: self._to_labels @ part + 0.0 for name, part in parts.items()},
+            index=pd.Index(self._labels, name="stratum"),
+        )
+        shares["biomass"] = shares.sum(axis=1)
+        shares = 100 * shares / (shares.loc[TOTAL, "biomass"] or np.nan)
+        shares.attrs["unit"] = "%"
+        return shares
+
+    def probability_above(
+        self, threshold: float, *, stratum: str = TOTAL, method: Method = "delta"
+    ) -> float:
+        """The probability that the biomass exceeds a threshold in tonnes.
+
+        It is read from the distribution that gives the limits of `summary` by the same method.
+        """
+        if not isinstance(threshold, Real) or not threshold >= 0:
+            raise InputError(f"The threshold must be 0 or more tonnes, not {threshold!r}.")
+        label = {code_key(label): label for label in self._labels}.get(code_key(stratum))
+        if label is None:
+            raise InputError(f'No stratum is "{stratum}". {did_you_mean(stratum, self._labels)}')
+        if _checked(method) == "replicates":
+            return float((self.replicates[label].dropna() > threshold).mean())
+        estimate, cv = self.summary().loc[label, ["estimate", "cv"]]
+        if threshold == 0 or not cv > 0:
+            return float(estimate > threshold)
+        return float(ndtr(np.log(estimate / threshold) / np.sqrt(np.log1p(cv**2))))
+
+    @cached_property
+    def replicates(self) -> pd.DataFrame:
+        """Biomass replicate by replicate: a column per stratum and `total`.
+
+        Row i uses the egg bootstrap's replicate i, and is NaN if that failed. Inputs that have
+        no bootstrap are drawn from log-normal distributions.
+        """
+        rng = np.random.default_rng(self.seed)
+        sizes = [len(joint.replicates) for joint in self._inputs if joint.replicates is not None]
+        values: dict[str, Floats] = {}
+        for joint in self._inputs:
+            draws = joint.draw(sizes[0] if sizes else DRAWS, rng)
+            values |= {name: draws[:, joint.index[:, j]] for j, name in enumerate(joint.names)}
+        failed = np.isnan(np.stack(list(values.values()))).any(axis=(0, 2))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            biomass = np.nan_to_num(self._equation.biomass(values), nan=0.0, posinf=np.inf)
+        biomass[failed] = np.nan
+        if unbounded := np.isinf(biomass).any(axis=1).sum():
+            warn(
+                f"In {unbounded} of {len(biomass)} replicates an adult parameter fell to 0, so "
+                "their biomass is infinite. The adults are too poorly known for a standard error."
+            )
+        frame = pd.DataFrame(biomass, columns=list(self._strata))
+        frame[TOTAL] = biomass.sum(axis=1)
+        return frame
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The inputs that each stratum used, each followed by its CV."""
+        columns = {}
+        for joint in self._inputs:
+            se = np.sqrt(np.diag(joint.covariance))
+            cv = np.divide(se, joint.values, out=np.zeros_like(se), where=joint.values > 0)
+            for name, index in zip(joint.names, joint.index.T, strict=True):
+                columns |= {name: joint.values[index], f"{name}_cv": cv[index]}
+        return pd.DataFrame(columns, index=pd.Index(self._strata, name="stratum"))
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences on which estimates were taken as shared, and on failed replicates."""
+        notes = []
+        for joint in self._inputs:
+            for name, index in zip(joint.names, joint.index.T, strict=True):
+                for position in dict.fromkeys(index):
+                    users = np.array(self._strata)[index == position]
+                    if len(users) > 1 and joint.covariance[position, position] > 0:
+                        notes.append(f"{name} is one estimate, shared by {listed(users)}.")
+            if joint.replicates is not None:
+                failed = np.isnan(joint.replicates).any(axis=1)
+                if failed.any():
+                    notes.append(
+                        f"{failed.sum()} of {len(failed)} replicates of {listed(joint.names)} "
+                        "failed and are left out."
+                    )
+        return tuple(notes)
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(formatters=self._formats)
+        return "\n".join([self._title, table, *self.notes])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(formatters=self._formats)
+        return f"<p>{self._title}</p>{table}<p>{escape(' '.join(self.notes))}</p>"
+
+    @property
+    def _title(self) -> str:
+        return f"Spawning biomass by the {self.method}, in tonnes, with 95 % limits"
+
+    @property
+    def _formats(self) -> dict[str, object]:
+        tonnes = "{:,.0f}" if self.summary().loc[TOTAL, "estimate"] >= 1000 else "{:.4g}"
+        columns = ("estimate", "se", "lower", "upper")
+        return {"cv": "{:.3f}".format, **dict.fromkeys(columns, tonnes.format)}
+
+    @property
+    def _strata(self) -> tuple[str, ...]:
+        return self._inputs[0].strata
+
+    @property
+    def _labels(self) -> list[str]:
+        return list(dict.fromkeys([*self._strata, TOTAL]))
+
+    @property
+    def _to_labels(self) -> Floats:
+        """The matrix that takes values by stratum to the rows of the summary."""
+        count = len(self._strata)
+        return np.vstack([np.eye(count), np.ones(count)])[: len(self._labels)]
+
+    @cached_property
+    def _values(self) -> dict[str, Floats]:
+        return {
+            name: joint.values[index]
+            for joint in self._inputs
+            for name, index in zip(joint.names, joint.index.T, strict=True)
+        }
+
+    @cached_property
+    def _covariance(self) -> Floats:
+        return block_diag(*(joint.covariance for joint in self._inputs))
+
+    @cached_property
+    def _gradients(self) -> dict[str, Floats]:
+        """For each input, the derivatives of the strata's biomasses by the distinct estimates."""
+        slopes = self._equation.gradient(self._values)
+        gradients, start = {}, 0
+        for joint in self._inputs:
+            for name, index in zip(joint.names, joint.index.T, strict=True):
+                gradients[name] = np.zeros((len(index), len(self._covariance)))
+                gradients[name][np.arange(len(index)), start + index] = slopes[name]
+            start += len(joint.values)
+        return gradients
+
+
+def _checked(method: str) -> str:
+    if method not in ("delta", "replicates"):
+        raise InputError(
+            f'No method is "{method}". {did_you_mean(method, ["delta", "replicates"])}'
+        )
+    return method
