@@ -1,9 +1,102 @@
-"""Positions that are valid numbers, but no place for a haul."""
+"""Positions that are valid numbers, but no place for a haul.
+
+Land under the hauls proves little, since the shoreline is coarse and test surveys have made-up
+positions. What marks a real survey is that it goes near land and avoids it. So a mistake of sign
+or order is an error only if the hauls ignore the coast as they stand and follow it once mended.
+"""
 
 import numpy as np
 
+from ..errors import warn
 from .findings import Findings
+
+_KM_PER_DEGREE = 111.2
+# Three times the shoreline's error: a haul nearer than this to the sea may be in it.
+_INLAND_KM = 3
+_NEARBY_KM = 60
+_SAMPLE = 600
+_SWAPPED = "Longitude and latitude look swapped: exchange them, or name them with lon= and lat="
+_BECAUSE = "for then the hauls follow a coast."
+_OFF = "If the positions are right, pass check_land=False."
 
 
 def check_positions(findings: Findings, lon: np.ndarray, lat: np.ndarray) -> None:
-    """Note hauls on land."""
+    """Note a mistake of sign or order as a problem; warn of other hauls on land or far astray."""
+    known = np.isfinite(lon + lat)
+    if not known.any():
+        return
+    inland = _inland(lon, lat)
+    places = np.unique(np.column_stack([lon, lat])[known], axis=0)
+    sample = places[:: 1 + len(places) // _SAMPLE]
+    cause = _cause(*sample.T)
+    if inland.any():
+        fault = findings.where(inland, f"{inland.sum()} of {known.sum()} hauls are on land,")
+        if cause and inland.sum() >= 3:
+            findings.problems.append(f"{fault}. {cause}, {_BECAUSE} {_OFF}")
+            return
+        warn(
+            f"{fault}. Check that west and south are negative, and that longitude and latitude are not swapped. {_OFF}"
+        )
+    elif cause == _SWAPPED:  # Swapped, the north-east Atlantic lands in the open Indian Ocean.
+        warn(f"{findings.table.name}: the hauls are far from any coast. {cause}, {_BECAUSE} {_OFF}")
+    if (astray := _astray(lon, lat) & ~inland).any():
+        first = f"longitude {lon[astray][0]:g}, latitude {lat[astray][0]:g}"
+        warn(
+            f"{findings.where(astray, f'the position is far from all the others ({first})')}. "
+            f"Look for a lost sign, swapped cells, or a code for a missing value. {_OFF}"
+        )
+
+
+def _land_around(lon: np.ndarray, lat: np.ndarray, km: float) -> np.ndarray:
+    """Whether there is land at `km` from each position, in each of eight directions."""
+    from ..grid.coast import on_land
+
+    bearing = np.arange(8)[:, None] * np.pi / 4
+    step = km / _KM_PER_DEGREE
+    x = lon + step * np.sin(bearing) / np.maximum(np.cos(np.radians(lat)), 0.05)
+    y = np.clip(lat + step * np.cos(bearing), -90, 90)
+    return on_land(x.ravel(), y.ravel()).reshape(x.shape)
+
+
+def _inland(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    from ..grid.coast import on_land
+
+    inland = on_land(lon, lat)
+    inland[inland] = _land_around(lon[inland], lat[inland], _INLAND_KM).all(axis=0)
+    return inland
+
+
+def _by_chance(lon: np.ndarray, lat: np.ndarray) -> float:
+    """How many hauls would be on land if they were placed nearby with no regard for the coast."""
+    return float(_land_around(lon, lat, _NEARBY_KM).mean(axis=0).sum())
+
+
+def _cause(lon: np.ndarray, lat: np.ndarray) -> str | None:
+    """The mistake, if there is one, whose mending makes the hauls follow a coast."""
+    if _inland(lon, lat).sum() < _by_chance(lon, lat) / 3 - 1:
+        return None
+    mendings = {
+        _SWAPPED: (lat, lon),
+        "West looks to be given as positive: make those longitudes negative": (-lon, lat),
+        "South looks to be given as positive: make those latitudes negative": (lon, -np.abs(lat)),
+        "West and south look to be given as positive: make both negative": (
+            -np.abs(lon),
+            -np.abs(lat),
+        ),
+    }
+    best, most = None, 0.0
+    for cause, (x, y) in mendings.items():
+        if np.abs(y).max() > 90:
+            continue
+        expected = _by_chance(x, y)
+        if expected > max(most, 3, 0.02 * len(x)) and _inland(x, y).sum() <= expected / 20:
+            best, most = cause, expected
+    return best
+
+
+def _astray(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """Hauls over 500 km from the middle of the survey, and 4 times as far as nine tenths of it."""
+    x, y = np.radians(lon), np.radians(lat)
+    points = np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+    km = np.degrees(np.linalg.norm(points - np.nanmedian(points, axis=0), axis=1)) * _KM_PER_DEGREE
+    return km > max(500, 4 * np.nanquantile(km, 0.9, method="lower"))
