@@ -166,7 +166,7 @@ def _penalties(learned: Sequence[LearnedBasis]) -> Floats:
         factors = [
             each.basis.penalty if each is own else np.ones(len(each.rotation.T)) for each in learned
         ]
-        penalties.append(reduce(np.kron, factors) * matrix_norm / norm)
+        penalties.append(row_products([f[None] for f in factors])[0] * matrix_norm / norm)
     return np.array(penalties)
 
 

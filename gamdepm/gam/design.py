@@ -74,8 +74,7 @@ class Design:
 
     def unseen(self, data: pd.DataFrame) -> dict[Variable, Mask]:
         """For each fixed factor, the rows whose level the fit has not seen."""
-        fixed = {v for t in self.terms if isinstance(t, Linear) for v in t.variables}
-        fixed |= {t.by for t in self.terms if isinstance(t, Smooth) and t.by}
+        fixed = self.formula.fixed_variables
         return {
             variable: ~pd.Series(variable.labels(data)).isin(levels).to_numpy()
             for variable, levels in self.levels.items()
@@ -125,7 +124,8 @@ def learn_design(
     columns = [np.ones((len(data), 1))]
     linear = [term for term in formula.terms if isinstance(term, Linear)]
     smooths = [term for term in formula.terms if isinstance(term, Smooth)]
-    for term in [*sorted(linear, key=lambda term: len(term.variables)), *smooths]:
+    ordered: list[Term] = [*sorted(linear, key=lambda term: len(term.variables)), *smooths]
+    for term in ordered:
         if isinstance(term, Linear) or term.is_random:
             blocks.append(product_block(term, formula.terms, levels))
             columns.append(blocks[-1].columns(data))
@@ -146,7 +146,9 @@ def learn_design(
     scales[constant] = np.where(centres == 0, 1, np.abs(centres))[constant]
     full /= scales
 
-    kept, aliases = _independent_columns(full, ~_full_penalties(blocks, in_force=True).any(axis=0))
+    kept, aliases = _independent_columns(
+        full, _full_penalties(blocks, in_force=True).sum(axis=0) == 0
+    )
     design = Design(formula, levels, tuple(blocks), centres, scales, kept, aliases)
     if lost := [b.label for b in blocks if isinstance(b.term, Linear) and _is_lost(design, b)]:
         warn(

@@ -50,6 +50,12 @@ class Formula:
         return (*alone, *(variable for variable in self.variables if variable.declared_factor))
 
     @property
+    def fixed_variables(self) -> set[Variable]:
+        """The variables of linear terms and of by=, of which a new level cannot be predicted."""
+        linear = {v for term in self.terms if isinstance(term, Linear) for v in term.variables}
+        return linear | {term.by for term in self.terms if isinstance(term, Smooth) and term.by}
+
+    @property
     def label_columns(self) -> tuple[str, ...]:
         """The columns that are only ever read as levels."""
         others = _columns(v for v in self.variables if v not in self.factors)

@@ -10,6 +10,7 @@ gradient is exact. The Hessian leaves out how W moves, which changes the path an
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -100,7 +101,7 @@ class Criterion:
         """Central differences in log φ and the shape, with β held."""
         y, eta, weights = self.problem.response, point.solution.eta, self.problem.weights
         log_scale, shape = point.parameters[-2:]
-        objectives = {0: point.solution.objective}
+        objectives: dict[int, Any] = {0: point.solution.objective}
         if self.family.shape_limits:
             rest = objectives[0] - weights @ point.family.deviance(y, eta)
             for j in (-1, 1):

@@ -1,0 +1,206 @@
+"""What a model reads from hauls and cells, made the same for both."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.errors import InputError, did_you_mean, listed, named_rows
+from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.gam.design import factor_levels, unseen_level
+from gamdepm.gam.terms import Smooth
+from gamdepm.gam.variables import as_labels, levels_of
+from gamdepm.grid.geodesy import central_longitude, local_km, nearest, wrap_longitude
+from gamdepm.production.footprint import among_hauls
+from gamdepm.production.models import DeltaGAM, Model
+from gamdepm.production.parts import LEVEL
+from gamdepm.survey import Survey
+
+POSITION = ("lon", "lat")
+KILOMETRES = ("x_km", "y_km")
+
+
+def complete_survey(model: Model, survey: Survey) -> Survey:
+    """The survey with a usable value of each column that the model reads, in every haul."""
+    groups = [name for name in (_by(model), model.dispersion) if name]
+    weights = [model.weights] if model.weights else []
+    formulas, derived = model.formulas, _derived(model, survey)
+    columns = [c for formula in formulas for c in formula.columns if c not in derived]
+    numeric = [c for formula in formulas for c in formula.numeric_columns if c not in derived]
+    labels = [c for formula in formulas for c in formula.label_columns] + groups
+    return survey.complete(
+        list(dict.fromkeys(columns + groups + weights)),
+        numeric=numeric + weights,
+        labels=[name for name in labels if name not in numeric + weights],
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Covariates:
+    """Prepares tables for a model that was fitted to a survey.
+
+    A prepared table has the model's columns, longitudes with no jump at the antimeridian, and the
+    level of `by`. Its index is the row numbers that messages should give.
+    """
+
+    model: Model
+    survey: Survey
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """The columns that the formulas read."""
+        return tuple(dict.fromkeys(c for formula in self.model.formulas for c in formula.columns))
+
+    @cached_property
+    def centre(self) -> tuple[float, float]:
+        """The origin of ``x_km`` and ``y_km``."""
+        lat = self.survey.data["lat"]
+        return central_longitude(self.survey.data["lon"]), float(lat.min() + lat.max()) / 2
+
+    @cached_property
+    def hauls(self) -> pd.DataFrame:
+        """The survey, prepared."""
+        by, data = _by(self.model), self.survey.data
+        wanted = {*self.names, *POSITION, by, self.model.weights, self.model.dispersion}
+        columns = {name: data[name].array for name in data.columns if name in wanted}
+        hauls = self._placed(pd.DataFrame(columns, index=self.survey.rows))
+        return hauls.assign(**{LEVEL: as_labels(hauls[by])}) if by else hauls
+
+    @cached_property
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The sampled range of each number that the model reads. A cyclic one has none."""
+        skipped: set[str] = set()
+        for formula in self.model.formulas:
+            margins = [m for t in formula.terms if isinstance(t, Smooth) for m in t.margins]
+            cyclic = [m.variables[0] for m in margins if m.period]
+            for variable in [*factor_levels(formula, self.hauls), *cyclic]:
+                skipped.update(variable.columns)
+        numbers = {
+            name: pd.to_numeric(self.hauls[name]) for name in self.names if name not in skipped
+        }
+        return {name: (float(v.min()), float(v.max())) for name, v in numbers.items()}
+
+    def prepare(
+        self, table: pd.DataFrame, source: str, at: Mapping[str, Any], *, clamp: bool
+    ) -> pd.DataFrame:
+        """A table of cells, prepared. Values in `at` replace its columns."""
+        by = _by(self.model)
+        usable = [*self.names, *([by] if by else [])]
+        for name, value in at.items():
+            if name not in usable:
+                hint = did_you_mean(name, usable) if usable else ""
+                raise InputError(f'at= has "{name}", which the model does not use. {hint}')
+            if np.ndim(value):
+                raise InputError(f'at= takes one value for "{name}". Add a column to vary it.')
+        found = {name: _header(table, name) for name in {*usable, *POSITION}}
+        columns = {name: table[h].array for name, h in found.items() if h is not None}
+        frame = self._placed(pd.DataFrame(columns, index=table.index), source).assign(**at)
+        if by:
+            frame[LEVEL] = self._levels(frame, by, source, fixed=by in at)
+            frame[by] = frame.get(by, frame[LEVEL])
+        for name in self.names:
+            self._check_column(frame, name, source, table, given=name in at)
+        for name in self.ranges:
+            frame[name] = _numbers(frame, name, source)
+            if clamp and name not in at:
+                frame[name] = frame[name].clip(*self.ranges[name])
+        self._check_levels(frame, source)
+        return frame
+
+    def outside_range(self, frame: pd.DataFrame, ignore: Any = ()) -> dict[str, Mask]:
+        """For each covariate, the prepared rows that lie outside its sampled range."""
+        return {
+            name: ~frame[name].between(low, high).to_numpy()
+            for name, (low, high) in self.ranges.items()
+            if name not in ignore
+        }
+
+    def distance(self, lon: Any, lat: Any) -> Floats:
+        """Kilometres to the nearest haul."""
+        return nearest(lon, lat, self.hauls["lon"], self.hauls["lat"])[1]
+
+    def _placed(self, frame: pd.DataFrame, source: str = "") -> pd.DataFrame:
+        if "lon" in frame:
+            frame["lon"] = wrap_longitude(_numbers(frame, "lon", source), self.centre[0])
+        if _derived(self.model, self.survey) and set(POSITION) <= set(frame):
+            frame["x_km"], frame["y_km"] = local_km(frame["lon"], frame["lat"], *self.centre)
+        return frame
+
+    def _check_column(
+        self, frame: pd.DataFrame, name: str, source: str, table: pd.DataFrame, *, given: bool
+    ) -> None:
+        if name not in frame:
+            raise InputError(
+                f'{source} has no column "{name}", which the model uses. '
+                f"{did_you_mean(name, table.columns)} Add it with grid.with_covariate, or predict "
+                f'at one value with at={{"{name}": ...}}. Positions are always "lon" and "lat".'
+            )
+        if not given and (missing := frame[name].isna().to_numpy()).any():
+            raise InputError(
+                f'{source}: "{name}" is missing in {named_rows(frame.index[missing])}, so the '
+                "density there is unknown. Fill it in, or leave those cells out with grid.subset."
+            )
+
+    def _check_levels(self, frame: pd.DataFrame, source: str) -> None:
+        """Refuse levels that no haul has. None, given with at=, turns a random effect off."""
+        for formula in self.model.formulas:
+            fixed = formula.fixed_variables
+            for variable, levels in factor_levels(formula, self.hauls).items():
+                labels = pd.Series(variable.labels(frame))
+                known = labels.isin(levels) | (labels.isna() & (variable not in fixed))
+                if not known.all():
+                    error = unseen_level(variable, frame, ~known.to_numpy(), levels)
+                    raise InputError(f"{source}: {error}")
+
+    def _levels(self, frame: pd.DataFrame, by: str, source: str, *, fixed: bool) -> Any:
+        placed, hauls = set(POSITION) <= set(frame), self.hauls
+        if by in frame:
+            levels, known = as_labels(frame[by]), levels_of(hauls[by])
+            if (unknown := ~pd.Series(levels).isin(known).to_numpy()).any():
+                found = dict.fromkeys(level or "missing" for level in levels[unknown])
+                raise InputError(
+                    f'{source}: "{by}" is {listed(found, quote=True)} in '
+                    f"{named_rows(frame.index[unknown])}, but the hauls have "
+                    f"{listed(known, quote=True)}. Correct it, or remove the column so that each "
+                    "cell takes the level of the nearest haul."
+                )
+        elif placed:
+            # Sorted, so that of two levels at one station the same wins in any row order.
+            hauls = hauls.sort_values(LEVEL).drop_duplicates(list(POSITION))
+            closest = nearest(frame["lon"], frame["lat"], hauls["lon"], hauls["lat"])[0]
+            levels = hauls[LEVEL].to_numpy(object)[closest]
+        else:
+            raise InputError(f'{source} needs a column "{by}", or "lon" and "lat" to find it from.')
+        winner = self.model.overlap if isinstance(self.model, DeltaGAM) else None
+        if winner is not None and placed and not fixed:
+            own = self.hauls[self.hauls[LEVEL] == winner]
+            levels[among_hauls(frame["lon"], frame["lat"], own["lon"], own["lat"])] = winner
+        return levels
+
+
+def _by(model: Model) -> str | None:
+    return model.by if isinstance(model, DeltaGAM) else None
+
+
+def _derived(model: Model, survey: Survey) -> tuple[str, ...]:
+    """The kilometre coordinates, if the model uses them and the survey has none of its own."""
+    used = any(name in formula.columns for formula in model.formulas for name in KILOMETRES)
+    return KILOMETRES if used and not any(name in survey.data for name in KILOMETRES) else ()
+
+
+def _header(table: pd.DataFrame, name: str) -> Any:
+    alike = [h for h in table.columns if str(h).strip().casefold() == name.casefold()]
+    return name if name in table.columns else alike[0] if len(alike) == 1 else None
+
+
+def _numbers(frame: pd.DataFrame, name: str, source: str) -> Floats:
+    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    if (bad := ~np.isfinite(values)).any():
+        raise InputError(
+            f'{source}: "{name}" must be a number, but is "{frame[name][bad].iloc[0]}" in '
+            f"{named_rows(frame.index[bad])}. Correct it."
+        )
+    return values

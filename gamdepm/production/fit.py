@@ -1,0 +1,189 @@
+"""A model fitted to a survey."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.errors import InputError, warn
+from gamdepm.gam.arrays import Floats
+from gamdepm.grid import Grid
+from gamdepm.production.covariates import Covariates
+from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach
+from gamdepm.production.models import Model
+from gamdepm.production.parts import Part
+from gamdepm.production.prediction import Predictor
+from gamdepm.production.totals import Totals, cell_table, integrate, warn_if_mostly_extrapolated
+from gamdepm.production.variance import robust_root
+from gamdepm.survey import Survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+At = Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """What `GAM.fit` and `DeltaGAM.fit` return.
+
+    Every method that takes a grid also takes these options:
+
+    at : dict
+        One value for a covariate that the grid lacks, such as ``{"time": 12}``. It replaces any
+        column of that name. None turns a random effect off.
+    clamp : bool
+        Hold each covariate within the range that the hauls sampled.
+    max_distance : float
+        Leave out, with a warning, the cells more than this many km from a haul.
+
+    Attributes
+    ----------
+    model : GAM or DeltaGAM
+    survey : Survey
+        The hauls that were fitted; ``survey.excluded`` lists any that were left out.
+    """
+
+    model: Model
+    survey: Survey
+    parts: tuple[Part, ...]
+    #: Values that predictions take unless `at` says otherwise, such as an age of 0.
+    defaults: Mapping[str, Any] = field(default_factory=dict)
+    #: Coefficient changes, a column each, for one standard error of anything fixed from outside.
+    external: Floats | None = None
+
+    @property
+    def edf(self) -> float:
+        """The effective degrees of freedom of all the parts together."""
+        return sum(part.model.edf for part in self.parts)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the coefficients and the smoothness of every part converged."""
+        return all(part.model.converged for part in self.parts)
+
+    @property
+    def unit(self) -> str:
+        """The unit of predictions: "eggs/m²/day", "eggs/m²" or "probability"."""
+        return "probability" if self.parts[-1].role == "presence" else self.survey.unit
+
+    @property
+    def fitted(self) -> Floats:
+        """The expected response of each haul."""
+        if len(self.parts) == 1 and self.parts[0].role != "positive":
+            return self.parts[0].model.fitted
+        return self.density(self.covariates.hauls) * self.survey.exposure
+
+    def predict(
+        self,
+        grid: Grid | pd.DataFrame,
+        *,
+        at: At = None,
+        clamp: bool = False,
+        max_distance: float | None = None,
+    ) -> Floats:
+        """The density in each cell or row, in `unit`; NaN beyond `max_distance`."""
+        if isinstance(grid, Grid):
+            table, source = grid.data.set_axis(grid.rows), grid.name
+        elif isinstance(grid, pd.DataFrame):
+            table, source = grid, "The table"
+        else:
+            raise InputError(f"predict takes a Grid or a DataFrame, not a {type(grid).__name__}.")
+        kept = within_reach(self.covariates, table, max_distance)
+        frame = self.covariates.prepare(table[kept], source, self._at(at), clamp=clamp)
+        density = np.full(len(table), np.nan)
+        density[kept] = self.density(frame)
+        return density
+
+    def integrate(
+        self, grid: Grid, *, at: At = None, clamp: bool = False, max_distance: float | None = None
+    ) -> pd.DataFrame:
+        """Egg production by stratum and in total, with robust standard errors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``se``, ``cv``, log-normal 95 % limits ``lower`` and ``upper``, and
+            ``area_km2``. ``attrs["unit"]`` is "eggs/day", or "eggs" without a stage duration.
+        """
+        return self.totals(self.domain(grid, at, clamp, max_distance)).table(self.robust_root)
+
+    def cell_table(
+        self, grid: Grid, *, at: At = None, clamp: bool = False, max_distance: float | None = None
+    ) -> pd.DataFrame:
+        """A row per cell: ``density``, its robust ``cv``, and whether it is ``extrapolated``.
+
+        A delta model adds ``presence`` and ``positive_density``; with the Poisson link they are
+        those of a haul of the median exposure.
+        """
+        domain = self.domain(grid, at, clamp, max_distance)
+        exposure = float(np.median(self.survey.exposure))
+        return cell_table(self.parts, self.coefficients, self.robust_root, domain, exposure)
+
+    def surface(
+        self, grid: Grid, *, at: At = None, clamp: bool = False, max_distance: float | None = None
+    ) -> "xr.Dataset":
+        """The columns of `cell_table` on the grid's coordinates, with units and cell areas."""
+        table = self.cell_table(grid, at=at, clamp=clamp, max_distance=max_distance)
+        units = {name: self.unit if name.endswith("density") else "1" for name in table}
+        return grid.to_dataset({name: table[name].to_numpy() for name in table}, units=units)
+
+    def __repr__(self) -> str:
+        state = "" if self.converged else ", NOT CONVERGED"
+        lines = [f"Fit to {len(self.survey):,} hauls of {self.survey.name}{state}"]
+        for part in self.parts:
+            model = part.model
+            lines.append(
+                f"  {part.name}: {model.design.formula}  [{model.family}, edf {model.edf:.1f}]"
+            )
+        return "\n".join(lines)
+
+    # What follows serves the other packages, and is not part of the public interface.
+
+    @cached_property
+    def covariates(self) -> Covariates:
+        return Covariates(self.model, self.survey)
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        return np.concatenate([part.coefficients for part in self.parts])
+
+    @cached_property
+    def robust_root(self) -> Floats:
+        return self.with_external(robust_root(self.parts, self.survey.haul))
+
+    def with_external(self, root: Floats) -> Floats:
+        return root if self.external is None else np.hstack([root, self.external])
+
+    def density(self, prepared: pd.DataFrame) -> Floats:
+        density = np.empty(len(prepared))
+        for rows in chunks(len(prepared)):
+            density[rows] = Predictor.at(self.parts, prepared.iloc[rows]).density(self.coefficients)
+        return density
+
+    def domain(
+        self,
+        grid: Grid | Domain,
+        at: At = None,
+        clamp: bool = False,
+        max_distance: float | None = None,
+    ) -> Domain:
+        if isinstance(grid, Domain):
+            return grid
+        unit = "m²" if self.unit == "probability" else self.unit.replace("/m²", "")
+        return grid_domain(self.covariates, grid, unit, self._at(at), clamp, max_distance)
+
+    def totals(self, domain: Domain) -> Totals:
+        if not self.converged:
+            warn("This total comes from a fit that did not converge, and may be wrong.")
+        summed = integrate(self.parts, self.coefficients, domain)
+        warn_if_mostly_extrapolated(summed)
+        return summed
+
+    def _at(self, at: At) -> dict[str, Any]:
+        if at is not None and not isinstance(at, Mapping):
+            raise InputError('at= is a dict of covariate values, such as {"time": 12}.')
+        return {**self.defaults, **(at or {})}

@@ -1,0 +1,100 @@
+"""A fitted surface summed over a domain, and tabulated cell by cell."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.errors import FitError, named_rows, warn
+from gamdepm.gam.arrays import Floats
+from gamdepm.production.domain import Domain, chunks
+from gamdepm.production.estimates import estimate_table
+from gamdepm.production.parts import Part
+from gamdepm.production.prediction import Predictor
+
+_MOSTLY = 0.5  # the extrapolated share past which a total warns without being asked to check
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """The total of each label, its gradient in the stacked coefficients, and each row's density."""
+
+    domain: Domain
+    estimate: Floats
+    gradient: Floats
+    density: Floats
+
+    def covariance(self, root: Floats) -> Floats:
+        """Between the totals, given a root of the coefficients' covariance."""
+        spread = self.gradient @ root
+        return spread @ spread.T
+
+    def table(self, root: Floats) -> pd.DataFrame:
+        domain = self.domain
+        return totals_table(
+            domain.labels, self.estimate, self.covariance(root), domain.unit, area_km2=domain.area
+        )
+
+
+def totals_table(
+    labels: Sequence[str], estimate: Floats, covariance: Floats, unit: str, **more: Floats
+) -> pd.DataFrame:
+    """The standard table, which carries its unit and covariance in ``attrs``."""
+    table = estimate_table(labels, estimate, np.sqrt(np.diag(covariance)), **more)
+    table.attrs["unit"] = unit
+    table.attrs["covariance"] = pd.DataFrame(covariance, list(labels), list(labels)).to_dict()
+    return table
+
+
+def integrate(parts: Sequence[Part], coefficients: Floats, domain: Domain) -> Totals:
+    """Sum the density over a domain, a chunk of rows at a time."""
+    density = np.empty(len(domain))
+    gradient = np.zeros((len(domain.labels), len(coefficients)))
+    for rows in chunks(len(domain)):
+        predictor = Predictor.at(parts, domain.covariates.iloc[rows])
+        density[rows] = predictor.density(coefficients)
+        if (wild := ~(density[rows] < 1e100)).any():
+            raise FitError(
+                f"The density overflows in {named_rows(domain.covariates.index[rows][wild])} of "
+                "the grid, far outside the sampled covariates. Check that the grid and the hauls "
+                "use the same units, or pass clamp=True."
+            )
+        slopes = density[rows, None] * predictor.log_gradient(coefficients)
+        gradient += domain.weights[rows].T @ slopes
+    return Totals(domain, domain.weights.T @ density, gradient, density)
+
+
+def warn_if_mostly_extrapolated(totals: Totals) -> None:
+    """The backstop for a covariate in other units, or a grid far larger than the survey."""
+    weight = totals.domain.weights[:, [-1]].toarray()[:, 0]
+    for what, amount in (("total", weight * totals.density), ("area", weight)):
+        if amount[totals.domain.extrapolated].sum() > _MOSTLY * amount.sum():
+            share = amount[totals.domain.extrapolated].sum() / amount.sum()
+            warn(
+                f"{share:.0%} of the {what} is in cells with a covariate outside the range that "
+                "the hauls sampled. Check that the grid and the hauls use the same units and "
+                "signs; fit.check(grid) names the covariates."
+            )
+            return
+
+
+def cell_table(
+    parts: Sequence[Part], coefficients: Floats, root: Floats, domain: Domain, exposure: float
+) -> pd.DataFrame:
+    """Density and its CV in each cell; for a delta model, its two factors for one `exposure`."""
+    columns: dict[str, Floats] = {"density": np.empty(len(domain)), "cv": np.empty(len(domain))}
+    presence = np.ones(len(domain))
+    for rows in chunks(len(domain)):
+        predictor = Predictor.at(parts, domain.covariates.iloc[rows])
+        columns["density"][rows] = predictor.density(coefficients)
+        columns["cv"][rows] = np.linalg.norm(predictor.log_gradient(coefficients) @ root, axis=1)
+        if parts[0].role in ("presence", "groups"):
+            offset = np.log(exposure) if parts[0].role == "groups" else 0
+            presence[rows] = parts[0].model.family.mean(predictor.etas(coefficients)[0] + offset)
+    columns["cv"][columns["density"] == 0] = np.nan
+    if parts[-1].role == "positive":
+        columns["presence"] = presence
+        columns["positive_density"] = columns["density"] / np.where(presence > 0, presence, np.nan)
+    table = pd.DataFrame({name: domain.on_grid(values) for name, values in columns.items()})
+    return table.assign(extrapolated=domain.on_grid(1.0 * domain.extrapolated) == 1)
