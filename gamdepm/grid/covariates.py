@@ -1,0 +1,176 @@
+"""Covariates for cells, sampled from rasters or interpolated between hauls."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.grid.cells import transform
+from gamdepm.grid.geodesy import Floats, local_km, nearest, wrap_longitude
+from gamdepm.grid.grid import Grid
+from gamdepm.grid.options import choose, number
+from gamdepm.grid.regions import as_table, known_positions, local_centre
+from gamdepm.io.numbers import to_numbers
+from gamdepm.io.rasters import Raster, is_raster, open_raster
+from gamdepm.io.tables import Table
+
+MISSING = ("raise", "nearest", "drop", "keep")
+# Egg surveys space their stations some 30 to 110 km apart.
+_FAR_KM = 150
+
+
+def positions(grid: Grid) -> tuple[Floats, Floats]:
+    """The cells' longitudes, in one continuous run, and latitudes."""
+    return wrap_longitude(grid.data["lon"], grid.cells.centre), grid.data["lat"].to_numpy()
+
+
+def in_raster(raster: Raster, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
+    """Positions in the raster's own coordinates."""
+    if raster.crs is not None:
+        return transform(lon, lat, "EPSG:4326", raster.crs)
+    return wrap_longitude(lon, raster.x.centres[[0, -1]].mean()), lat
+
+
+def no_values(grid: Grid, raster: Raster) -> InputError:
+    """The error for a raster that is somewhere else."""
+    (west, east), (south, north) = raster.x.centres[[0, -1]], raster.y.centres[[0, -1]]
+    return InputError(
+        f"{raster.name} has no value at any cell of {grid.name}. It spans {west:g} to {east:g} "
+        f"and {south:g} to {north:g}; the grid is ({', '.join(f'{b:g}' for b in grid.bounds)}). "
+        "Check that it is of this region."
+    )
+
+
+def add_covariate(
+    grid: Grid,
+    name: str,
+    source: Any,
+    variable: Any,
+    where: Mapping[str, Any] | None,
+    method: str | None,
+    scale: float,
+    missing: str,
+    crs: Any,
+) -> Grid:
+    """The work of `Grid.with_covariate`."""
+    choose("method", "linear" if method is None else method, ("linear", "nearest"))
+    choose("missing", missing, MISSING)
+    if is_raster(source):
+        with open_raster(source, variable=variable, where=where, crs=crs) as opened:
+            raster = opened.around(grid.cells.centre)
+            values = raster.sample(*in_raster(raster, *positions(grid)), linear=method != "nearest")
+        if np.isnan(values).all():
+            raise no_values(grid, raster)
+        origin = raster.name
+    elif where:
+        raise InputError("where= chooses a raster's layer. Filter hauls before passing them.")
+    elif (table := as_table(source)) is not None:
+        values, origin = _between_points(grid, table, variable or name, method, crs)
+    else:
+        values, origin = np.array(source), "the values given"
+        if values.ndim == 0 and values.dtype.kind in "fiubU":
+            values = np.full(len(grid), values)
+        if values.shape != (len(grid),):
+            raise InputError(
+                f'"{name}" needs a raster, a table of points, or {len(grid):,} values: one for '
+                f"each cell of {grid.name}."
+            )
+    if number("scale", scale) != 1:
+        if values.dtype.kind not in "fiu":
+            raise InputError(f'"{name}" holds labels, which scale= cannot multiply.')
+        values = values * float(scale)
+    return with_columns(grid, {name: values}, origin, missing)
+
+
+def with_columns(grid: Grid, columns: dict[str, np.ndarray], origin: str, missing: str) -> Grid:
+    """The grid with new columns, and their missing values dealt with as the user chose."""
+    for name in columns:
+        if not isinstance(name, str) or name.strip().casefold() in ("", "lon", "lat"):
+            raise InputError(f"A covariate cannot be named {name!r}. Choose another name.")
+    lost = np.logical_or.reduce([pd.isna(values) for values in columns.values()])
+    names, keep = listed(columns, quote=True), ~lost
+    if lost.all():
+        raise InputError(f"{grid.name}: no cell gets {names} from {origin}.")
+    if lost.any():
+        lon, lat = grid.data["lon"].to_numpy(), grid.data["lat"].to_numpy()
+        problem = (
+            f"{grid.name}: {lost.sum():,} of {len(grid):,} cells "
+            f"({100 * grid.area[lost].sum() / grid.area.sum():.2g} % of the area; "
+            f"{named_rows(grid.rows[lost])}; the first at {lon[lost][0]:g}, {lat[lost][0]:g}) "
+            f"get no {names} from {origin}"
+        )
+        if missing == "raise":
+            raise InputError(
+                f"{problem}, being beyond its edge or on its land. Use a larger source, or pass "
+                'missing="nearest" (the nearest cell\'s value), "drop" (out of the total) or "keep".'
+            )
+        if missing == "nearest":
+            donor, km = nearest(lon[lost], lat[lost], lon[keep], lat[keep])
+            for values in columns.values():
+                values[lost] = np.where(pd.isna(values[lost]), values[keep][donor], values[lost])
+            warn(f"{problem}. They take the nearest cell's, from up to {km.max():.3g} km away.")
+        elif missing == "drop":
+            warn(f"{problem}. They are left out of the grid and of every total.")
+        else:
+            warn(f"{problem}. A model that needs a value there cannot be summed over this grid.")
+    data = grid.data.copy()
+    for name, values in columns.items():
+        data[name] = values
+    result = replace(grid, data=data, notes=(*grid.notes, f"{names} from {origin}."))
+    return result.subset(keep) if missing == "drop" and lost.any() else result
+
+
+def _between_points(
+    grid: Grid, table: Table, column: str, method: str | None, crs: Any
+) -> tuple[np.ndarray, str]:
+    """Linear within triangles of stations; beyond the outermost, the nearest station's value."""
+    header = table.column(column)
+    absent = table.is_missing(header)
+    if absent.all():
+        raise InputError(f'{table.name}: "{header}" has no values.')
+    if absent.any():
+        rows = named_rows(table.rows[absent])
+        warn(f'{table.name}: "{header}" is missing in {rows}; the grid takes it from the others.')
+    table, lon, lat = known_positions(table.subset(~absent), crs, "the interpolation")
+    cell_lon, cell_lat = positions(grid)
+    closest, km = nearest(cell_lon, cell_lat, lon, lat)
+    if km.min() > 3 * _FAR_KM:
+        raise InputError(
+            f"{table.name}: the nearest point is {km.min():,.0f} km from {grid.name}. Check that "
+            "both are of one region, with west negative."
+        )
+    if (far := km > _FAR_KM).any():
+        warn(
+            f'{grid.name}: {far.sum():,} cells take "{header}" from {_FAR_KM} to {km.max():,.0f} '
+            f"km away, since {table.name} has nothing nearer."
+        )
+    labels = isinstance(table.data[header].dtype, pd.CategoricalDtype | pd.BooleanDtype)
+    labels = labels or table.data[header].dtype == bool
+    if labels or (header not in table.ambiguous and to_numbers(table.data[header])[1].mean() > 0.5):
+        if method == "linear":
+            raise InputError(f'{table.name}: "{header}" holds labels. Pass method="nearest".')
+        return table.data[header].to_numpy()[closest], f"the nearest point of {table.name}"
+    measured = table.numbers(header)
+    if method == "nearest":
+        # Numbers may be codes here, such as a vessel's, whose mean would be nonsense.
+        order = np.argsort(measured, kind="stable")
+        closest = nearest(cell_lon, cell_lat, lon[order], lat[order])[0]
+        return measured[order][closest], f"the nearest point of {table.name}"
+    from scipy.interpolate import LinearNDInterpolator
+    from scipy.spatial import QhullError
+
+    centre = local_centre(lon, lat)
+    points = np.column_stack(local_km(lon, lat, *centre)).round(6)
+    stations, station = np.unique(points, axis=0, return_inverse=True)
+    means = np.bincount(station, measured) / np.bincount(station)
+    try:
+        values = LinearNDInterpolator(stations, means)(*local_km(cell_lon, cell_lat, *centre))
+    except QhullError:
+        # Stations along one line make no triangle.
+        values = np.full(len(grid), np.nan)
+    beyond = np.isnan(values)
+    values[beyond] = means[station[closest[beyond]]]
+    return values, f"{table.name}, interpolated ({beyond.sum():,} cells from the nearest point)"

@@ -1,0 +1,271 @@
+"""The prediction grid: cells with true areas, covariates and strata."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
+
+from gamdepm.errors import InputError, did_you_mean, listed
+from gamdepm.grid.cells import Cells
+from gamdepm.grid.geodesy import Floats, Integers
+from gamdepm.grid.strata import TOTAL
+from gamdepm.grid.stratify import UNASSIGNED, Division, stratify
+
+if TYPE_CHECKING:
+    import geopandas as gpd
+    import xarray as xr
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """Cells over which a fitted density is summed.
+
+    Make one with `read_grid`, `make_grid` or `load_grid`. No method changes a grid.
+
+    Attributes
+    ----------
+    data : pandas.DataFrame
+        A row per cell: ``lon`` and ``lat`` in degrees, and the covariates.
+    area : numpy.ndarray
+        The area of each cell that counts in a total, in m².
+    name : str
+        What messages call the grid.
+    rows : numpy.ndarray
+        Each cell's row number in its source.
+    notes : tuple of str
+        How the cells and their areas were obtained.
+    """
+
+    data: pd.DataFrame
+    area: Floats
+    cells: Cells
+    name: str
+    rows: Integers
+    notes: tuple[str, ...] = ()
+    division: Division | None = None
+
+    def __len__(self) -> int:
+        return len(self.data)
+
+    @property
+    def strata(self) -> tuple[str, ...]:
+        """The names of the strata; empty if there are none."""
+        return self.division.names if self.division else ()
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """The rows of a table of totals: the strata, then "total"."""
+        return (*self.strata, TOTAL)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north in degrees. Across the antimeridian east passes 180."""
+        return self.cells.extent
+
+    @cached_property
+    def area_matrix(self) -> sparse.csr_array:
+        """Area in m² of each cell (rows) in each of `labels` (columns), as a sparse array."""
+        total = sparse.csr_array(self.area[:, None])
+        if self.division is None:
+            return total
+        parts = sparse.diags_array(self.area) @ self.division.shares
+        return sparse.csr_array(sparse.hstack([parts, total], format="csr"))
+
+    @cached_property
+    def polygons(self) -> gpd.GeoSeries:
+        """The cells as polygons in degrees. Across the antimeridian longitudes pass 180."""
+        import geopandas as gpd
+
+        return gpd.GeoSeries(self.cells.polygons(), crs="EPSG:4326")
+
+    def column(self, name: str) -> str:
+        """The header in `data` that `name` means, whatever its case and padding."""
+        if name in self.data:
+            return name
+        wanted = str(name).strip().casefold()
+        found = [header for header in self.data if str(header).strip().casefold() == wanted]
+        if len(found) != 1:
+            hint = did_you_mean(name, self.data.columns)
+            raise InputError(f'{self.name} has no column "{name}". {hint}')
+        return found[0]
+
+    def summary(self) -> pd.DataFrame:
+        """The number of ``cells`` and the ``area_km2`` of each stratum and in total.
+
+        A cell that a boundary crosses is counted in each stratum that shares it.
+        """
+        return pd.DataFrame(
+            {
+                "cells": (self.area_matrix > 0).sum(axis=0),
+                "area_km2": self.area_matrix.sum(axis=0) / 1e6,
+            },
+            index=pd.Index(self.labels, name="stratum"),
+        )
+
+    def outline(self) -> shapely.Geometry:
+        """The union of the cells, in the longitudes of `polygons`."""
+        return self.cells.outline()
+
+    def stratum_outlines(self) -> dict[str, shapely.Geometry]:
+        """The part of the grid in each stratum, in the longitudes of `polygons`."""
+        return self.division.outlines(self.cells) if self.division else {}
+
+    def locate(self, lon: ArrayLike, lat: ArrayLike) -> Integers:
+        """The index of the cell at each position, or −1 outside the grid.
+
+        A position on an edge belongs to the cell to its north and east, as in ICES rectangles,
+        or else to the cell that it touches. A cell of a regular grid takes the positions in its
+        whole rectangle, even where it was clipped, so an inshore haul is not lost to a coarse
+        coastline.
+        """
+        return self.cells.locate(lon, lat)
+
+    def stratum_of(self, lon: ArrayLike, lat: ArrayLike) -> NDArray[np.object_]:
+        """The name of the stratum at each position, or None where there is none.
+
+        Latitudes and polygons reach beyond the grid's cells; strata from a column do not.
+        A position on a boundary belongs to the north and east.
+        """
+        lon, lat = (np.atleast_1d(np.asarray(values, dtype=float)) for values in (lon, lat))
+        found = np.full(len(lon), None, dtype=object)
+        if self.division is None:
+            return found
+        boundaries = self.division.boundaries
+        if boundaries:
+            names = [name if name in self.strata else None for name in boundaries.names]
+            found = np.array([*names, None], dtype=object)[boundaries.find(lon, lat)]
+        lost = np.flatnonzero(pd.isna(found))
+        cell = self.locate(lon[lost], lat[lost])
+        lost, cell = lost[cell >= 0], cell[cell >= 0]
+        if boundaries and UNASSIGNED in set(self.strata) - set(boundaries.names):
+            found[lost] = UNASSIGNED
+        elif len(lost):
+            found[lost] = np.array(self.strata, dtype=object)[self.division.take(cell).largest()]
+        return found
+
+    def subset(self, mask: ArrayLike) -> Grid:
+        """The grid of the cells where `mask` is true. It keeps every stratum, even if emptied."""
+        mask = np.asarray(mask)
+        if mask.dtype != bool or mask.shape != (len(self),):
+            raise InputError(f"A subset of {self.name} needs {len(self):,} true or false values.")
+        if not mask.any():
+            raise InputError(f"The subset leaves no cell of {self.name}.")
+        index = np.flatnonzero(mask)
+        return replace(
+            self,
+            data=self.data.iloc[index].reset_index(drop=True),
+            area=self.area[index],
+            cells=self.cells.take(index),
+            rows=self.rows[index],
+            division=self.division.take(index) if self.division else None,
+        )
+
+    def with_strata(
+        self,
+        source: Any = None,
+        *,
+        column: str | None = None,
+        gaps: str = "raise",
+        overlaps: str = "raise",
+        crs: Any = None,
+    ) -> Grid:
+        """A grid divided into strata. A cell that a boundary crosses is shared by area.
+
+        Parameters
+        ----------
+        source
+            `latitude_strata`; the name of a column of the grid; or polygons, as a file, a
+            GeoDataFrame, or a dict from each name to a shape, a box or a list of corners.
+        column
+            The column that names the strata: of the polygons, or without `source` of the grid.
+        gaps
+            What to do with area outside every stratum: "raise" an error, "keep" it as the stratum
+            "unassigned", give it to the "nearest" stratum, or "drop" it. The last three warn.
+        overlaps
+            Where polygons overlap on the grid, "raise" an error or let the "first" win.
+        crs
+            The coordinate system of polygons that do not state theirs; by default degrees.
+
+        Examples
+        --------
+        >>> import gamdepm as gd
+        >>> grid = gd.make_grid((-20, 50, -18, 52), resolution=1)
+        >>> grid.with_strata(gd.latitude_strata([50.5], ["south", "north"])).summary().round()
+                 cells  area_km2
+        stratum
+        south        2    7933.0
+        north        4   23295.0
+        total        4   31228.0
+        """
+        return stratify(self, source, column, gaps, overlaps, crs)
+
+    def to_dataset(
+        self,
+        values: Mapping[str, ArrayLike] | None = None,
+        *,
+        units: Mapping[str, str] | None = None,
+    ) -> xr.Dataset:
+        """Values per cell, and ``cell_area`` in m², as a dataset that follows the CF conventions.
+
+        A regular grid has the dimensions ``lat`` and ``lon`` (``y`` and ``x`` if projected), with
+        NaN where there is no cell. Any other has the dimension ``cell``.
+
+        Parameters
+        ----------
+        values
+            From each name to one value per cell; by default the covariates.
+        units
+            From a name to its unit.
+        """
+        from gamdepm.grid.write import grid_dataset
+
+        return grid_dataset(self, values, units)
+
+    def to_file(
+        self,
+        path: str | os.PathLike[str],
+        values: Mapping[str, ArrayLike] | None = None,
+        *,
+        units: Mapping[str, str] | None = None,
+    ) -> None:
+        """Write the cells, areas, strata and covariates, as `read_grid` reads them back.
+
+        Parameters
+        ----------
+        path
+            Its ending chooses the format: ``.nc``, ``.gpkg`` or ``.csv``.
+        values
+            More columns: from each name to one value per cell.
+        units
+            From a name to its unit, which NetCDF and GeoPackage record.
+        """
+        from gamdepm.grid.write import write_grid
+
+        write_grid(self, path, values, units)
+
+    def _description(self) -> list[str]:
+        west, south, east, north = self.bounds
+        covariates = [name for name in self.data if name not in ("lon", "lat")]
+        return [
+            f"Grid {self.name}: longitude {west:g} to {east:g}, latitude {south:g} to {north:g}",
+            *self.notes,
+            f"Covariates: {listed(covariates, most=20) or 'none'}.",
+        ]
+
+    def __repr__(self) -> str:
+        table = self.summary().to_string(float_format="{:,.0f}".format)
+        return "\n".join([*self._description(), table])
+
+    def _repr_html_(self) -> str:
+        table = self.summary().to_html(float_format="{:,.0f}".format)
+        return f"<p>{'<br>'.join(map(escape, self._description()))}</p>{table}"

@@ -1,0 +1,162 @@
+"""Grids described by plain values, as in a TOML file, and the ready-made ones."""
+
+import os
+import tomllib
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from inspect import signature
+from pathlib import Path
+from typing import Any
+
+from gamdepm.errors import InputError, did_you_mean, listed
+from gamdepm.grid.grid import Grid
+from gamdepm.grid.make import make_grid
+from gamdepm.grid.read import read_grid
+from gamdepm.grid.strata import latitude_strata
+
+RECIPE_VERSION = 1
+# What stands for the analysis's own hauls, as a region or as a covariate's source.
+HAULS = "hauls"
+_STEPS = ("format", "title", "note", "strata", "bathymetry", "covariates")
+
+
+def _folder() -> Path:
+    """grids/ is inside the package once installed, and beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "grids" if (package / "grids").is_dir() else package.parent / "grids"
+
+
+def _ready_made() -> dict[str, dict[str, Any]]:
+    paths = sorted(_folder().glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: tomllib.loads(path.read_text(encoding="utf-8")) for path in paths}
+
+
+def list_grids() -> dict[str, str]:
+    """The names that `load_grid` takes, each with its title.
+
+    Examples
+    --------
+    >>> list_grids()["bay-of-biscay"]
+    'Bay of Biscay'
+    """
+    return {name: recipe["title"] for name, recipe in _ready_made().items()}
+
+
+def load_grid(
+    name: str, *, resolution: float | str | tuple[float, float] | list[float] | None = None
+) -> Grid:
+    """A ready-made grid, with its strata. Printing it shows a note on its source.
+
+    Parameters
+    ----------
+    name
+        "western-mackerel", "western-horse-mackerel", "northeast-atlantic", "bay-of-biscay",
+        "gulf-of-st-lawrence" or "calcofi".
+    resolution
+        Another size of cell than the grid's own, as for `make_grid`.
+
+    Examples
+    --------
+    >>> load_grid("western-mackerel").strata
+    ('southern', 'middle', 'northern')
+    """
+    recipes = _ready_made()
+    key = "-".join(str(name).lower().replace("_", " ").split())
+    if key not in recipes:
+        raise InputError(
+            f'There is no ready-made grid "{name}". There are {listed(recipes, quote=True)}; '
+            "read_grid reads a file."
+        )
+    changes = {"name": key} if resolution is None else {"name": key, "resolution": resolution}
+    return build_grid(recipes[key] | changes)
+
+
+def _keywords(function: Callable[..., Any]) -> list[str]:
+    parameters = signature(function).parameters.values()
+    return [parameter.name for parameter in parameters if parameter.kind is parameter.KEYWORD_ONLY]
+
+
+def _options(
+    table: Any, title: str, function: Callable[..., Any], others: tuple[str, ...]
+) -> dict[str, Any]:
+    """The entries that are the function's keywords, once none is found to be misspelt."""
+    if not isinstance(table, Mapping):
+        raise InputError(f"The grid's {title} must be a table of settings, not {table!r}.")
+    keywords = _keywords(function)
+    for key in table:
+        if key not in (*keywords, *others):
+            hint = did_you_mean(key, (*others, *keywords))
+            raise InputError(f'The grid\'s {title} has no setting "{key}". {hint}')
+    return {key: value for key, value in table.items() if key in keywords}
+
+
+def _one_of(table: Mapping[str, Any], title: str, keys: tuple[str, ...]) -> str:
+    given = [key for key in keys if key in table]
+    if len(given) != 1:
+        raise InputError(
+            f"The grid's {title} needs {'one of ' if len(keys) > 1 else ''}"
+            f"{listed(keys, quote=True)}, but has {listed(given, quote=True) or 'none'}."
+        )
+    return given[0]
+
+
+def build_grid(
+    recipe: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".", hauls: Any = None
+) -> Grid:
+    """A grid from a recipe: the arguments of the grid functions as plain values.
+
+    One of ``file`` (`read_grid`), ``region`` (`make_grid`) and ``ready_made`` (`load_grid`) gives
+    the cells, with that function's keywords beside it. Then come the tables ``strata``,
+    ``bathymetry`` and ``covariates.NAME``. Paths are relative to `folder`, and the word "hauls"
+    stands for `hauls`.
+    """
+
+    def resolve(value: Any) -> Any:
+        if isinstance(value, str) and value == HAULS:
+            if hauls is None:
+                raise InputError('The grid is to be made from "hauls", but there is no survey.')
+            return hauls
+        return Path(folder) / Path(value).expanduser() if isinstance(value, str) else value
+
+    if recipe.get("format", RECIPE_VERSION) != RECIPE_VERSION:
+        raise InputError(f"The grid's recipe has format {recipe['format']!r}. Upgrade gamdepm.")
+    makers: dict[str, Callable[..., Grid]] = {
+        "file": read_grid,
+        "region": make_grid,
+        "ready_made": load_grid,
+    }
+    kind = _one_of(recipe, "recipe", tuple(makers))
+    options = _options(recipe, "recipe", makers[kind], (kind, *_STEPS))
+    if kind == "region":
+        _one_of(recipe, "recipe", ("resolution",))
+    grid = makers[kind](recipe[kind] if kind == "ready_made" else resolve(recipe[kind]), **options)
+    if "note" in recipe:
+        grid = replace(grid, notes=(" ".join(str(recipe["note"]).split()), *grid.notes))
+    if (table := recipe.get("bathymetry")) is not None:
+        options = _options(table, "bathymetry", Grid.with_bathymetry, ("source",))
+        source = table[_one_of(table, "bathymetry", ("source",))]
+        grid = grid.with_bathymetry(resolve(source), **options)
+    covariates = recipe.get("covariates", {})
+    if not isinstance(covariates, Mapping):
+        raise InputError("The grid's covariates must be a table, with a table for each covariate.")
+    for name, table in covariates.items():
+        options = _options(table, f'covariate "{name}"', Grid.with_covariate, ("source",))
+        source = table[_one_of(table, f'covariate "{name}"', ("source",))]
+        grid = grid.with_covariate(name, resolve(source), **options)
+    if (table := recipe.get("strata")) is not None:
+        grid = _with_strata(grid, table, resolve)
+    return grid
+
+
+def _with_strata(grid: Grid, table: Any, resolve: Callable[[Any], Any]) -> Grid:
+    by_latitude = isinstance(table, Mapping) and "latitudes" in table
+    if by_latitude:
+        _options(table, "strata by latitude", latitude_strata, ("latitudes", "names"))
+        return grid.with_strata(latitude_strata(table["latitudes"], table.get("names")))
+    options = _options(table, "strata", Grid.with_strata, ("latitudes", "polygons"))
+    if "polygons" not in table:
+        _one_of(table, "strata", ("latitudes", "polygons", "column"))
+    polygons = table.get("polygons")
+    if isinstance(polygons, Mapping):
+        polygons = {name: resolve(region) for name, region in polygons.items()}
+    return grid.with_strata(resolve(polygons), **options)

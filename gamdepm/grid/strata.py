@@ -1,0 +1,232 @@
+"""Strata from latitudes, polygons or a column, and each cell's share in them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import sparse
+
+from gamdepm.errors import InputError, listed, named_rows
+from gamdepm.grid.cells import Cells, nudged, polygon_finder
+from gamdepm.grid.geodesy import Floats, Integers, box_area, polygon_area
+from gamdepm.grid.shapes import around, polygonal, read_polygons, unwrap_all
+
+TOTAL = "total"
+# In a written grid, the column "share_in_north" holds each cell's share in the stratum "north".
+SHARE_PREFIX = "share_in_"
+# A smaller share of a cell is rounding in someone's coordinates, not a gap or an overlap.
+SLIVER = 1e-6
+
+
+@dataclass(frozen=True)
+class LatitudeStrata:
+    """Bands of latitude, as `latitude_strata` makes them."""
+
+    latitudes: tuple[float, ...]
+    names: tuple[str, ...]
+
+    def _bands(self) -> list[tuple[float, float]]:
+        return list(zip((-90, *self.latitudes), (*self.latitudes, 90), strict=True))
+
+    def regions(self, west: float, east: float) -> list[shapely.Geometry]:
+        """Each stratum as a shape that covers its part between two longitudes."""
+        return [shapely.box(west - 1, south, east + 1, north) for south, north in self._bands()]
+
+    def shares(self, cells: Cells) -> sparse.csr_array:
+        """The fraction of each cell's area in each stratum."""
+        columns = []
+        for south, north in self._bands():
+            whole = (cells.bounds[:, 1] >= south) & (cells.bounds[:, 3] <= north)
+            share = whole.astype(float)
+            crossed = ~whole & (cells.bounds[:, 1] < north) & (cells.bounds[:, 3] > south)
+            some = cells.take(crossed)
+            inside = some.bounds.copy()
+            inside[:, 1::2] = np.clip(inside[:, 1::2], south, north)
+            area = box_area(inside)
+            pieces = shapely.intersection(
+                some.polygons(some.shaped), shapely.box(*inside[some.shaped].T)
+            )
+            area[some.shaped] = polygon_area(pieces)
+            share[crossed] = area / some.area()
+            columns.append(sparse.csc_array(share[:, None]))
+        return sparse.csr_array(sparse.hstack(columns))
+
+    def find(self, lon: Floats, lat: Floats) -> Integers:
+        """The stratum of each position, or −1; a boundary belongs to the north."""
+        return np.where(np.isnan(lat), -1, np.searchsorted(self.latitudes, lat, side="right"))
+
+
+@dataclass(frozen=True, eq=False)
+class PolygonStrata:
+    """Named shapes that do not overlap."""
+
+    shapes: tuple[shapely.Geometry, ...]
+    names: tuple[str, ...]
+
+    def regions(self, west: float, east: float) -> list[shapely.Geometry]:
+        """Each stratum as a shape that covers its part between two longitudes."""
+        return [around(shape, west, east) for shape in self.shapes]
+
+    def shares(self, cells: Cells) -> sparse.csr_array:
+        """The fraction of each cell's area in each stratum."""
+        columns, area = [], cells.area()
+        for shape in self.shapes:
+            whole, crossed, parts = cells.cut(shape)
+            share = np.zeros((len(cells), 1))
+            share[whole], share[crossed, 0] = 1, polygon_area(parts) / area[crossed]
+            columns.append(sparse.csc_array(share))
+        return sparse.csr_array(sparse.hstack(columns))
+
+    def find(self, lon: Floats, lat: Floats) -> Integers:
+        """The stratum of each position, or −1; a boundary belongs to the north and east."""
+        return nudged(polygon_finder(np.array(self.regions(-180, 180))), lon, lat, 0)
+
+
+def latitude_strata(
+    latitudes: Sequence[float] | float, names: Sequence[str] | None = None
+) -> LatitudeStrata:
+    """Strata that are bands of latitude, for `Grid.with_strata`.
+
+    Parameters
+    ----------
+    latitudes
+        The boundaries in degrees north, from south to north.
+    names
+        One more than there are boundaries, from south to north. By default they describe
+        the bands.
+
+    Examples
+    --------
+    >>> latitude_strata([51, 55]).names
+    ('south of 51N', '51N to 55N', 'north of 55N')
+    """
+    try:
+        edges = np.atleast_1d(np.asarray(latitudes, dtype=float))
+    except (TypeError, ValueError):
+        edges = np.array([])
+    if edges.ndim != 1 or not len(edges) or not (abs(edges) < 90).all():
+        raise InputError(
+            f"The strata's latitudes must be numbers between −90 and 90, such as [51, 55], "
+            f"not {latitudes!r}."
+        )
+    if (np.diff(edges) <= 0).any():
+        raise InputError(
+            f"The strata's latitudes must rise from south to north, but are {edges.tolist()}. "
+            "Put them, and the names, in that order."
+        )
+    if names is None:
+        words = [f"{abs(edge):g}{'S' if edge < 0 else 'N'}" for edge in edges]
+        between = [f"{words[i]} to {words[i + 1]}" for i in range(len(words) - 1)]
+        names = [f"south of {words[0]}", *between, f"north of {words[-1]}"]
+    if isinstance(names, str) or not isinstance(names, Iterable) or len(names) != len(edges) + 1:
+        raise InputError(
+            f"Boundaries at {listed(f'{edge:g}' for edge in edges)} make {len(edges) + 1} "
+            f"strata, which need {len(edges) + 1} names from south to north, not {names!r}. "
+            "Give only the boundaries between strata, not the outer limits."
+        )
+    return LatitudeStrata(tuple(edges.tolist()), stratum_names(names))
+
+
+def label(value: object) -> str:
+    """A value as a stratum's name: unpadded text, with 2.0 as "2" and nothing as ""."""
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value).strip()
+
+
+def stratum_names(values: Iterable[object]) -> tuple[str, ...]:
+    """Names that can head the rows of a table of totals."""
+    names = tuple(label(value) for value in values)
+    seen: dict[str, str] = {}
+    for name in names:
+        if not name:
+            raise InputError("A stratum's name is empty. Give every stratum a name.")
+        if name.casefold() == TOTAL:
+            raise InputError(
+                f'A stratum cannot be named "{name}": that is the row for the sum of all strata. '
+                "Give it another name."
+            )
+        if name.casefold() in seen:
+            raise InputError(
+                f'Two strata are named "{seen[name.casefold()]}" and "{name}". Spell one '
+                "stratum one way, and give different strata different names."
+            )
+        seen[name.casefold()] = name
+    return names
+
+
+def column_shares(values: pd.Series) -> tuple[tuple[str, ...], sparse.csr_array]:
+    """Strata in the order of a factor's levels, else of first appearance; blanks are in none."""
+    codes, found = pd.factorize(values, sort=isinstance(values.dtype, pd.CategoricalDtype))
+    labels = [label(value) for value in found]
+    names = stratum_names(dict.fromkeys(filter(None, labels)))
+    place = {name: index for index, name in enumerate(names)}
+    codes = np.array([*(place.get(name, -1) for name in labels), -1])[codes]
+    cell = np.flatnonzero(codes >= 0)
+    shape = (len(codes), len(names))
+    return names, sparse.csr_array((np.ones(len(cell)), (cell, codes[cell])), shape=shape)
+
+
+def named_shapes(source: Any, column: str | None, crs: Any) -> dict[str, shapely.Geometry]:
+    """Each stratum's shape, from a mapping, or from a table in which a name may repeat."""
+    from gamdepm.grid.regions import read_region
+    from gamdepm.io.tables import read_table
+
+    if isinstance(source, Mapping):
+        if not source:
+            raise InputError("The mapping of strata is empty. Give each stratum's polygon.")
+        shapes = [read_region(region, crs=crs) for region in source.values()]
+        return dict(zip(stratum_names(source), shapes, strict=True))
+    table = read_table(source)
+    polygons = read_polygons(table, crs)
+    if column is None:
+        others = [name for name, dtype in table.data.dtypes.items() if dtype.name != "geometry"]
+        usual = [name for name in others if str(name).casefold() in ("stratum", "strata")]
+        usual = usual or [name for name in others if str(name).casefold() == "name"] or others
+        if len(usual) != 1:
+            raise InputError(
+                f"{table.name}: say with column= which column names the strata. "
+                f"It has {listed(others, quote=True) or 'none'}."
+            )
+        column = usual[0]
+    labels = np.array([label(value) for value in table.data[table.column(column)]])
+    if (labels == "").any():
+        raise InputError(
+            f'{table.name}: "{column}" is empty in '
+            f"{named_rows(np.asarray(table.rows)[labels == ''])}. Name every polygon."
+        )
+    names = stratum_names(dict.fromkeys(labels.tolist()))
+    return {name: shapely.union_all(polygons[labels == name]) for name in names}
+
+
+def polygon_strata(
+    named: Mapping[str, shapely.Geometry], cells: Cells, overlaps: str
+) -> PolygonStrata:
+    """Strata from shapes. Where they overlap on the cells, refuse, or let the first one win."""
+    names = tuple(named)
+    given = unwrap_all(np.array(list(named.values())), cells.centre)
+    shapes, problems = given.copy(), []
+    for first, second in combinations(range(len(names)), 2):
+        common = polygonal(given[first].intersection(given[second]))
+        if common.is_empty:
+            continue
+        shapes[second] = polygonal(shapes[second].difference(given[first]))
+        if overlaps == "raise":
+            share = PolygonStrata((common,), ("",)).shares(cells).toarray()[:, 0]
+            if share.max() > SLIVER:
+                km2 = share @ cells.area() / 1e6
+                problems.append(f'"{names[first]}" and "{names[second]}" by {km2:,.6g} km²')
+    if problems:
+        raise InputError(
+            f"Strata overlap on the grid, so eggs would be counted twice: {'; '.join(problems)}. "
+            'Correct the polygons, or pass overlaps="first" to let the earlier stratum win.'
+        )
+    return PolygonStrata(tuple(shapes), names)

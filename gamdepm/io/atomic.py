@@ -1,0 +1,35 @@
+"""Files that are written whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from gamdepm.errors import StorageError
+
+
+@contextmanager
+def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """Yield a temporary sibling of `path`, which replaces `path` if the block succeeds.
+
+    The sibling does not exist yet and has the same suffix, since writers choose their format by
+    it. Missing folders are made. An operating-system error becomes a `StorageError`.
+    """
+    target = Path(path).expanduser()
+    temporary = target.parent / f".partial-{secrets.token_hex(6)}{target.suffix}"
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        yield temporary
+        # Without this a power cut could leave the new name on an empty file.
+        with temporary.open("r+b") as written:
+            os.fsync(written.fileno())
+        temporary.replace(target)
+    except OSError as error:
+        raise StorageError(
+            f"{target} cannot be written: {error.strerror or error}. Check that its folder is "
+            "writable and has room, and that no other program (Excel, QGIS) has the file open."
+        ) from error
+    finally:
+        with suppress(OSError):
+            temporary.unlink()
