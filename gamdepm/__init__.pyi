@@ -4,7 +4,10 @@ from .biomass import depm_biomass as depm_biomass
 from .errors import GamdepmError as GamdepmError
 from .errors import GamdepmWarning as GamdepmWarning
 from .grid import Grid as Grid
+from .grid import ices_bounds as ices_bounds
+from .grid import ices_rectangle as ices_rectangle
 from .grid import latitude_strata as latitude_strata
+from .grid import list_grids as list_grids
 from .grid import load_grid as load_grid
 from .grid import make_grid as make_grid
 from .grid import read_grid as read_grid

@@ -161,7 +161,7 @@ def _to_contour(
     if (doubtful := km > 1.01 * _to_edge(raster, x, y) + 1).any():
         warn(
             f"{raster.name}: {doubtful.sum():,} cells are nearer to its edge than to the "
-            f"{abs(level):g} m contour, which may pass closer outside it. If so, use a larger piece."
+            f"{abs(level):g} m contour, which may pass closer outside it. Use a larger piece."
         )
     result = np.full((3, len(lon)), np.nan)
     result[:, covered] = [*points[:, index], km]

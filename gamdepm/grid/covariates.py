@@ -105,7 +105,8 @@ def with_columns(grid: Grid, columns: dict[str, np.ndarray], origin: str, missin
         if missing == "raise":
             raise InputError(
                 f"{problem}, being beyond its edge or on its land. Use a larger source, or pass "
-                'missing="nearest" (the nearest cell\'s value), "drop" (out of the total) or "keep".'
+                'missing="nearest" (the nearest cell\'s value), "drop" (out of the total) '
+                'or "keep".'
             )
         if missing == "nearest":
             donor, km = nearest(lon[lost], lat[lost], lon[keep], lat[keep])

@@ -204,10 +204,94 @@ class Grid:
                  cells  area_km2
         stratum
         south        2    7933.0
-        north        4   23295.0
-        total        4   31228.0
+        north        4   23303.0
+        total        4   31236.0
         """
         return stratify(self, source, column, gaps, overlaps, crs)
+
+    def with_covariate(
+        self,
+        name: str,
+        source: Any,
+        *,
+        variable: str | int | None = None,
+        where: Mapping[str, Any] | None = None,
+        method: str | None = None,
+        scale: float = 1.0,
+        missing: str = "raise",
+        crs: Any = None,
+    ) -> Grid:
+        """A grid with one more covariate, or with new values for one that it has.
+
+        Parameters
+        ----------
+        name
+            The covariate's name in formulas.
+        source
+            A raster (NetCDF, GeoTIFF or xarray), of which only the window needed is read; points
+            to interpolate between (a survey, a table or a file); or an array, a value per cell.
+        variable
+            The raster's variable or band, if it has several; the points' column, if not `name`.
+        where
+            The layer of a raster with more dimensions, as in ``{"time": "2019-05"}``.
+        method
+            "linear" or "nearest". By default numbers are interpolated and labels are not.
+        scale
+            A factor for the values: −1 turns elevation into depth.
+        missing
+            For cells that get no value: "raise" an error, take the "nearest" cell's value,
+            "drop" the cells, or "keep" them without one. The last three warn.
+        crs
+            The source's coordinate system, if it is projected and does not say so.
+
+        Examples
+        --------
+        >>> import gamdepm as gd
+        >>> hauls = pd.DataFrame({"lon": [-21, -17, -19], "lat": [50, 50, 53], "temp": [14, 14, 8]})
+        >>> grid = gd.make_grid((-20, 50, -18, 51), resolution=1).with_covariate("temp", hauls)
+        >>> grid.data["temp"].round().tolist()
+        [13.0, 13.0]
+        """
+        from gamdepm.grid.covariates import add_covariate
+
+        return add_covariate(self, name, source, variable, where, method, scale, missing, crs)
+
+    def with_bathymetry(
+        self,
+        source: Any,
+        *,
+        variable: str | int | None = None,
+        contour: float = 200.0,
+        positive: str | None = None,
+        signed: bool = False,
+        names: Mapping[str, str] | None = None,
+        missing: str = "raise",
+        crs: Any = None,
+    ) -> Grid:
+        """A grid with the covariates that Borchers et al. (1997) take from the sea bed.
+
+        They are ``depth`` (m, never below 0); ``contour_distance`` (km to the contour);
+        ``gradient`` (m/km, the steepest slope across the cell); and ``contour_gradient`` (m/km,
+        the rate of deepening seawards along the line to the contour).
+
+        Parameters
+        ----------
+        source, variable, missing, crs
+            A raster of the sea bed in metres, as for `with_covariate`.
+        contour
+            The depth of the contour in metres.
+        positive
+            "up" for elevations, as in GEBCO, or "down" for depths. By default the values show it.
+        signed
+            Whether the distance is negative in water shallower than the contour.
+        names
+            Other names for the covariates, as in ``{"depth": "b.depth"}``.
+        """
+        from gamdepm.grid.bathymetry import add_bathymetry
+
+        return add_bathymetry(
+            self, source, variable, contour, positive, signed, names or {}, missing, crs
+        )
 
     def to_dataset(
         self,
@@ -257,7 +341,7 @@ class Grid:
         west, south, east, north = self.bounds
         covariates = [name for name in self.data if name not in ("lon", "lat")]
         return [
-            f"Grid {self.name}: longitude {west:g} to {east:g}, latitude {south:g} to {north:g}",
+            f"Grid ({self.name}): longitude {west:g} to {east:g}, latitude {south:g} to {north:g}",
             *self.notes,
             f"Covariates: {listed(covariates, most=20) or 'none'}.",
         ]

@@ -9,15 +9,17 @@ from pathlib import Path
 from typing import Any
 
 from gamdepm.errors import InputError, did_you_mean, listed
+from gamdepm.grid.covariates import with_columns
 from gamdepm.grid.grid import Grid
 from gamdepm.grid.make import make_grid
 from gamdepm.grid.read import read_grid
+from gamdepm.grid.rectangles import ices_rectangle
 from gamdepm.grid.strata import latitude_strata
 
 RECIPE_VERSION = 1
 # What stands for the analysis's own hauls, as a region or as a covariate's source.
 HAULS = "hauls"
-_STEPS = ("format", "title", "note", "strata", "bathymetry", "covariates")
+_STEPS = ("format", "title", "note", "rectangle_column", "strata", "bathymetry", "covariates")
 
 
 def _folder() -> Path:
@@ -132,6 +134,8 @@ def build_grid(
     grid = makers[kind](recipe[kind] if kind == "ready_made" else resolve(recipe[kind]), **options)
     if "note" in recipe:
         grid = replace(grid, notes=(" ".join(str(recipe["note"]).split()), *grid.notes))
+    if "rectangle_column" in recipe:
+        grid = _with_rectangles(grid, recipe["rectangle_column"])
     if (table := recipe.get("bathymetry")) is not None:
         options = _options(table, "bathymetry", Grid.with_bathymetry, ("source",))
         source = table[_one_of(table, "bathymetry", ("source",))]
@@ -146,6 +150,14 @@ def build_grid(
     if (table := recipe.get("strata")) is not None:
         grid = _with_strata(grid, table, resolve)
     return grid
+
+
+def _with_rectangles(grid: Grid, column: str) -> Grid:
+    """The grid with the ICES rectangle of each cell, or the half, if its cells fit in halves."""
+    size = (grid.cells.bounds[:, 2:] - grid.cells.bounds[:, :2]).max(axis=0).round(9)
+    halves = "WE" if size[0] <= 0.5 else "NS" if size[1] <= 0.25 else None
+    names = ices_rectangle(grid.data["lon"], grid.data["lat"], halves=halves)
+    return with_columns(grid, {column: names}, "the ICES scheme", "keep")
 
 
 def _with_strata(grid: Grid, table: Any, resolve: Callable[[Any], Any]) -> Grid:
