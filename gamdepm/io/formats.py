@@ -2,6 +2,7 @@
 
 import datetime
 import warnings
+import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,11 @@ import pandas as pd
 
 from ..errors import GamdepmError, InputError, did_you_mean, listed
 from .headers import folded
+from .numbers import parse_number, settled
 from .sheets import Sheet, tabulate
 from .text import decode, split
 
-MAX_BYTES = 500_000_000
+MAX_BYTES = 250_000_000
 MAX_ROWS = 5_000_000
 
 _SPATIAL = {".gpkg", ".shp", ".geojson", ".json", ".zip"}
@@ -87,25 +89,37 @@ def _choose(path: Path, names: list[str], sheet: str | int | None, kind: str) ->
 
 
 def _workbook(path: Path, sheet: str | int | None, magic: bytes) -> list[list[str]]:
+    if magic == _ZIP:
+        with zipfile.ZipFile(path) as archive:
+            unpacked = sum(member.file_size for member in archive.infolist())
+        check_size(path.name, unpacked, 4 * MAX_BYTES, "bytes once unpacked")
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # openpyxl remarks on styles that it does not keep.
         book = pd.ExcelFile(file, engine="openpyxl" if magic == _ZIP else "xlrd")
         names = [str(name) for name in book.sheet_names]
         if sheet is None:
-            names = [name for name in names if book.parse(name, header=None, nrows=60).shape[1] > 1]
+            tops = {name: book.parse(name, header=None, nrows=60) for name in names}
+            names = [name for name in names if _holds_numbers(tops[name])] or [
+                name for name in names if not tops[name].empty
+            ]
         chosen = _choose(path, names, sheet, "sheet")
         frame = book.parse(chosen, header=None, dtype=object, na_filter=False)
     return [[_cell_text(cell) for cell in row] for row in frame.to_numpy()]
 
 
+def _holds_numbers(cells: pd.DataFrame) -> bool:
+    """Whether a sheet has a row with two numbers, which a sheet of notes seldom has."""
+    return any(
+        sum(parse_number(str(cell), ".") is not None for cell in row) > 1
+        for row in cells.to_numpy()
+    )
+
+
 def _cell_text(cell: Any) -> str:
     if isinstance(cell, datetime.datetime):
         return cell.isoformat(sep=" ").removesuffix(" 00:00:00")
-    text = str(cell)
     # A stored 1.234 is no thousand, whatever the text cells around it look like.
-    return (
-        text + "0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text
-    )
+    return settled(str(cell), ".") if isinstance(cell, float) else str(cell)
 
 
 def _parquet(path: Path) -> pd.DataFrame:

@@ -19,7 +19,9 @@ _OWN_HEMISPHERE = {"lon": "ew|we|eo|oe|eastwest", "lat": "ns|sn|northsouth"}
 
 
 def tidy(text: str) -> str:
-    """A header without padding or line breaks."""
+    """Text without padding or line breaks, and with one spelling of each accent and space."""
+    if text.isascii():
+        return " ".join(text.split())
     return " ".join(unicodedata.normalize("NFC", re.sub("[\ufeff\u200b]", "", text)).split())
 
 
@@ -65,6 +67,8 @@ def header_direction(name: str) -> str:
         r"[-−]\s*[)=]", name
     ):
         return ""
-    if {"w", "west", "oeste", "ouest", "o"} & set(words):
+    # A bare s may stand for "start" and a bare o for "origin", so those need a bracket or a °.
+    letter = re.search(r"(?:[(\[°º]|deg\w*)\s*([so])\b", name.casefold())
+    if {"w", "west", "oeste", "ouest"} & set(words) or (letter and letter[1] == "o"):
         return "W"
-    return "S" if {"s", "south", "sur", "sul", "sud"} & set(words) else ""
+    return "S" if {"south", "sur", "sul", "sud"} & set(words) or letter else ""

@@ -92,14 +92,29 @@ def parse_number(cell: str, mark: str | None = None) -> float | None:
 def column_mark(cells: list[str], usual: str | None) -> str | None:
     """The decimal mark for the ambiguous cells of a column, in a file whose mark is `usual`.
 
-    A mark is read as grouping thousands only on the evidence of the column itself, because
+    A mark is read as grouping thousands only if the file and most of the column agree, because
     columns get pasted in from other people's files, and the mistake is a factor of 1,000.
     """
-    own = decimal_marks(cells)
-    if own:
-        return own.pop() if len(own) == 1 else None
-    seen = {_bare(cell)[-4] for cell in cells if is_ambiguous(cell)}
-    return usual if seen <= {usual} else None
+    seen = [_bare(cell)[-4] for cell in cells if is_ambiguous(cell)]
+    if not seen:
+        return usual or "."
+    shown = [mark for cell in cells for mark in decimal_marks([cell])]
+    if len(set(shown)) != 1:
+        return usual if set(seen) == {usual} else None
+    grouping = len(seen) - seen.count(shown[0])
+    return shown[0] if not grouping or (usual == shown[0] and grouping <= len(shown)) else None
+
+
+def settled(cell: str, mark: str) -> str:
+    """A cell respelled, if it is ambiguous, so that it reads in only one way.
+
+    >>> settled("1,234", ","), settled("1,234", ".")
+    ('1.2340', '1234')
+    """
+    if not is_ambiguous(cell):
+        return cell
+    whole, part = _bare(cell)[:-4], _bare(cell)[-3:]
+    return f"{whole}.{part}0" if mark in cell else whole + part
 
 
 def to_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
@@ -111,9 +126,9 @@ def to_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         codes, distinct = pd.factorize(column.astype(object))
         cells = [str(cell) for cell in distinct]
         # A Series carries no word on its file, so only its dots are taken as they stand.
+        mark = column_mark(cells, ".")
         parsed = [
             np.nan if cell.strip().casefold() in MISSING_MARKS else parse_number(cell, mark)
-            for mark in [column_mark(cells, ".")]
             for cell in cells
         ]
         values = np.array([*parsed, np.nan], dtype=float)[codes]

@@ -1,13 +1,14 @@
 """Positions from a table: decimal degrees, degrees and minutes, projected, or geometry."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed, named_rows
+from ..errors import InputError, listed, named_rows, warn
 from .headers import folded, header_direction, position_role, without_unit
 from .numbers import parse_number, to_numbers
 from .tables import Table
@@ -83,41 +84,57 @@ def _columns(table: Table, axis: str, given: Columns, projected: bool) -> list[s
         if not isinstance(given, Sequence) or not 1 <= len(given) <= 4:
             raise InputError(f"{axis}= is a column, or a list: degrees, minutes and hemisphere.")
         return [table.column(name) for name in given]
-    roles: dict[str | None, list[str]] = {}
+    roles: dict[str | None, list[str]] = defaultdict(list)
     for header in table.data:
-        roles.setdefault(position_role(header, axis), []).append(header)
+        roles[position_role(header, axis)].append(header)
     plane = [h for h in table.data if re.fullmatch(_PROJECTED[axis], folded(without_unit(h)))]
-    named = roles.get("degrees", [])
-    found = (plane or named) if projected else (named or plane)
+    found = (plane or roles["degrees"]) if projected else (roles["degrees"] or plane)
     if given is not None:
         found = [table.column(given)]
+    # Beside lon_max, lon_min is the edge of a cell.
+    edges = {folded(h).replace("max", "min") for h in table.data if "max" in folded(h)}
+    parts = [header for header in roles["minutes"] if folded(header) not in edges]
+    if parts:
+        # A few fractions among degrees that have minutes are slips, which are refused later.
+        decimal = [h for h in found if np.mean(to_numbers(table.data[h])[0] % 1 > 0) > 0.2]
+        found, parts = (decimal, []) if decimal else (found, parts + roles["seconds"])
+    header = _only(table, axis, found)
+    if projected:
+        return [header]
+    if folded(table.unit(header)) in ("m", "km") or (
+        re.search("utm|ing|km$", folded(header)) and header in plane
+    ):
+        raise InputError(f'{table.name}: "{header}" is not in degrees. Give its system with crs=.')
+    sides = [h for h in roles["hemisphere"] if _sides(table, axis, h).any()]
+    values = to_numbers(table.data[header])[0]
+    if sides and not parts and np.any(values < 0):
+        if (clash := _sides(table, axis, sides[0]) * values < 0).any():
+            warn(
+                f'{table.name}: "{sides[0]}" disagrees with the sign of "{header}" in '
+                f"{named_rows(table.rows[clash])}. The sign is used: check those positions."
+            )
+        return [header]
+    return [header, *parts, *sides[:1]]
+
+
+def _only(table: Table, axis: str, found: list[str]) -> str:
     if not found:
         raise InputError(
             f"{table.name}: no column is recognised as the {_WORDS[axis]}. Name it with {axis}=. "
             f"The columns are {listed(table.data, quote=True, most=20)}."
         )
-    if projected:
-        return [table.column(found[0])]
-    if "minutes" in roles:
-        whole = [h for h in found if not np.any(to_numbers(table.data[h])[0] % 1 > 0)]
-        found = [header for header in found if header not in whole] or whole
-        parts = roles["minutes"] + roles.get("seconds", []) if found == whole else []
-    else:
-        parts = []
-    exact = [header for header in found if header == axis]
-    if (
-        len(found) > 1
-        and not exact
-        and not all(table.data[h].equals(table.data[found[0]]) for h in found)
-    ):
+    found = [header for header in found if header == axis] or found
+    if not all(table.data[header].equals(table.data[found[0]]) for header in found):
         raise InputError(
             f"{table.name}: the {_WORDS[axis]} could be {listed(found, quote=True)}. "
             f"Say which with {axis}=."
         )
-    header = table.column((exact or found)[0])
-    # Signed decimal degrees need no hemisphere column, which may belong to other columns.
-    signed = not parts and np.any(to_numbers(table.data[header])[0] < 0)
-    return [header, *parts, *([] if signed else roles.get("hemisphere", [])[:1])]
+    return table.column(found[0])
+
+
+def _sides(table: Table, axis: str, header: str) -> np.ndarray:
+    """1 for east or north, -1 for west or south, and 0 for anything else."""
+    return np.array([_SIGNS[axis].get(folded(cell), 0) for cell in table.data[header]], dtype=float)
 
 
 def _angle(text: str, axis: str) -> float:
@@ -168,25 +185,40 @@ def _degrees(table: Table, axis: str, columns: list[str]) -> np.ndarray:
         sign = np.where(numbers < 0, -1.0, sign)
         values, divisor = values + np.abs(numbers) / divisor, divisor * 60
     declared = header_direction(f"{header} {table.units.get(header, '')}")
-    if declared == ("W" if axis == "lon" else "S") and not sided and not np.any(sign * values < 0):
+    if declared == ("W" if axis == "lon" else "S") and not sided and np.any(sign * values > 0):
+        if np.any(sign * values < 0):
+            raise InputError(
+                f'{table.name}: "{header}" says {declared} but has both signs, so either could be '
+                "meant. Make west and south negative, and take the direction out of the header."
+            )
         sign = -sign
+    elif (
+        divisor > 60
+        and not sided
+        and np.any(sign < 0)
+        and (zero := (values < 1) & (sign > 0)).any()
+    ):
+        warn(
+            f'{table.name}: "{header}" is 0 in {named_rows(table.rows[zero])}, which has no sign, '
+            "and is taken as east or north. If that is wrong, make the minutes negative."
+        )
     return sign * values
 
 
 def _hemisphere(
     table: Table, axis: str, header: str, values: np.ndarray, sign: np.ndarray
 ) -> np.ndarray:
-    side = np.array([_SIGNS[axis].get(folded(cell), 0) for cell in table.data[header]], dtype=float)
-    absent = table.is_missing(header)
-    if absent.all():
-        return sign
-    bad = ((side == 0) & ~absent) | ((side > 0) & (sign * values < 0))
+    side, absent = _sides(table, axis, header), table.is_missing(header)
+    negative = sign * values < 0
+    bad = ((side == 0) & ~absent) | ((side > 0) & negative)
     if bad.any():
         raise InputError(
             f'{table.name}: "{header}" must be {"E or W" if axis == "lon" else "N or S"}, and agree '
-            f"with the sign of the degrees, but does not in {named_rows(table.rows[bad])}."
+            f"with the sign of the degrees, but does not in {named_rows(table.rows[bad])}. Correct "
+            f'them, or pass {axis}=["column"] to use one column alone.'
         )
-    return np.where(absent, np.where(sign < 0, -1.0, np.nan), side)
+    # A blank is no loss where the degrees carry their own signs.
+    return np.where(absent, sign if negative.any() or absent.all() else np.nan, side)
 
 
 def _system(crs: Any) -> Any:

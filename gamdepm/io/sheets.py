@@ -7,13 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, named_rows, warn
-from .headers import tidy
-from .numbers import MISSING_MARKS, column_mark, decimal_marks, parse_number
+from .headers import position_role, tidy
+from .numbers import MISSING_MARKS, column_mark, decimal_marks, parse_number, settled
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°º#].{0,2}|(?:[kcm]?m|k?g|h|d|s|n|t|nm)\^?[23²³]?|units?|text|psu|ppt|count"
     r"|(?:dec\w*\.? ?)?deg(?:rees?)?[ _]?\w{0,7}|(?:hour|day|min|minute|egg|metre|meter|number)s?"
     r"|(?:[kc]?m\^?[23²³]|eggs?|n)[ ./·*].*|utc|[dmy/-]{8,10}",
+    re.IGNORECASE,
+)
+# Leading zeros and very long digit strings mark identifiers, which must keep their spelling.
+_IDENTIFIER = re.compile(r"^(?:0\d+|\d{16,})$", re.MULTILINE)
+_SUMMARY = re.compile(
+    r"(?:grand )?(?:totals?|totaux|totales|sum|suma|soma|somme|mean|average|m[eé]dia|moyenne):?",
     re.IGNORECASE,
 )
 
@@ -32,58 +38,68 @@ def _filled(record: list[str]) -> list[str]:
     return [cell for cell in record if cell.casefold() not in MISSING_MARKS]
 
 
+def _has_content(record: list[str]) -> bool:
+    return any(cell.casefold() not in MISSING_MARKS for cell in record)
+
+
 def _numeric(cell: str) -> bool:
     return parse_number(cell, ".") is not None
 
 
-def _is_units(record: list[str]) -> bool:
+def _is_units(record: list[str], below: list[str]) -> bool:
+    """Whether a row is one of units: no numbers, and words where the next row has numbers."""
     cells = [cell for cell in _filled(record) if cell != "1"]
-    units = sum(_UNIT.fullmatch(cell) is not None for cell in cells)
-    return bool(cells) and not any(map(_numeric, cells)) and units >= len(cells) / 2
+    over_numbers = [a for a, b in zip(record, below, strict=False) if a in cells and _numeric(b)]
+    if not over_numbers or any(map(_numeric, cells)):
+        return False
+    return len(over_numbers) >= 3 or any(map(_UNIT.fullmatch, over_numbers))
 
 
 def _header_index(records: list[list[str]]) -> int:
-    """The fullest row of words above the first full row of data."""
-    top = records[:60]
-    widths = [sum(map(bool, record)) for record in top]
+    """The row with the most different words, above the first full row of data."""
+    widths = [sum(map(bool, record)) for record in records]
     usual = float(np.median(widths[len(widths) // 2 :]))
-    best, best_width = 0, 0
-    for index, (record, width) in enumerate(zip(top, widths, strict=True)):
-        numbers = sum(map(_numeric, record))
-        if numbers and best_width >= usual and width > usual / 2:
+    best, most = 0, 0
+    for index, (record, width) in enumerate(zip(records, widths, strict=True)):
+        numbers, words = sum(map(_numeric, record)), len(set(record) - {""})
+        if numbers and width >= usual and most >= max(2, usual / 2):
             break
-        if (
-            numbers < width / 2
-            and width > best_width
-            and not (best_width > 1 and _is_units(record))
-        ):
-            best, best_width = index, width
+        units = most > 1 and sum(bool(_UNIT.fullmatch(cell)) for cell in record) >= width / 2
+        if numbers < width / 2 and words > most and not units:
+            best, most = index, words
     return best
 
 
 def _typed(cells: np.ndarray, usual: str | None, decimal: str | None) -> tuple[pd.Series, bool]:
     """A column as numbers if every cell is one, else as text; and whether its mark is in doubt."""
     codes, distinct = pd.factorize(cells)
-    words = [None if cell.casefold() in MISSING_MARKS else cell for cell in distinct]
-    present = [word for word in words if word is not None]
-    mark = decimal or column_mark(present, usual)
-    values = [np.nan if word is None else parse_number(word, mark) for word in words]
-    # Leading zeros and very long digit strings mark identifiers, which must keep their spelling.
-    identifier = any(
-        word.isdigit() and (word[0] == "0" != word or len(word) > 15) for word in present
-    )
-    if None not in values and not identifier:
-        numbers = np.array(values, dtype=float)
-        whole = np.all(np.abs(numbers) < 1e15) and np.all(numbers == np.round(numbers))
+    absent = np.array([cell.casefold() in MISSING_MARKS for cell in distinct])
+    words, mark = list(distinct[~absent]), decimal
+    lines = "\n".join(words)
+    values = _plain_numbers(words, lines) if (decimal or usual) == "." else None
+    if values is None:
+        mark = decimal or column_mark(words, usual)
+        values = [parse_number(word, mark) for word in words]
+    if None not in values and not _IDENTIFIER.search(lines):
+        numbers = np.full(len(distinct), np.nan)
+        numbers[~absent] = values
+        # The sign of -0 degrees says that its minutes are west.
+        whole = np.all((np.abs(numbers) < 1e15) & (np.signbit(numbers) == (numbers < 0)))
+        whole = whole and np.all(numbers == np.round(numbers))
         return pd.Series((numbers.astype(np.int64) if whole else numbers)[codes]), False
-    if mark:  # Numbers among text are respelled, so that they need no word on the file later.
-        words = [
-            f"{value:.15g}"
-            if word and value is not None and "," in word + mark and not word.isdigit()
-            else word
-            for word, value in zip(words, values, strict=True)
-        ]
-    return pd.Series(np.array(words, dtype=object)[codes]), mark is None
+    if mark and ("," in lines or mark == ","):
+        words = [settled(word, mark) for word in words]
+    text = np.full(len(distinct), None, dtype=object)
+    text[~absent] = [tidy(word) for word in words]
+    return pd.Series(text[codes]), mark is None and None in values
+
+
+def _plain_numbers(words: list[str], lines: str) -> list[float | None] | None:
+    """The quick way through a column of ordinary numbers."""
+    try:
+        return None if re.search(r"[^-+.\de\n]", lines, re.ASCII) else list(map(float, words))
+    except ValueError:
+        return None
 
 
 def tabulate(
@@ -93,7 +109,7 @@ def tabulate(
     numbered = [
         (number, cells)
         for number, record in enumerate(records, start=1)
-        if any(cells := [cell.strip() for cell in record])
+        if _has_content(cells := [cell.strip() for cell in record])
     ]
     if not numbered:
         raise InputError(f"{name} is empty.")
@@ -103,17 +119,18 @@ def tabulate(
         raise InputError(
             f"{name} has no header: row {numbered[start][0]} holds numbers. Add a row of column names."
         )
-    units = body.pop(0)[1] if body and _is_units(body[0][1]) else []
+    units = body.pop(0)[1] if len(body) > 1 and _is_units(body[0][1], body[1][1]) else []
     body = _without_notes(body, header, name)
     if not body:
         raise InputError(f"{name} has a header but no rows of data.")
     header = _aligned(header, body, name, separator)
+    if not header[0] and not _has_content(body[-1][1][1:]):
+        # R numbers its empty rows too.
+        body = [row for row in body if _has_content(row[1][1:])] or body
     width = len(header)
     cells = np.array([(row + [""] * width)[:width] for _, row in body], dtype=object)
     marks = decimal_marks(set(cells[:5000].ravel()))
-    usual = "." if separator == "," or marks == {"."} else "," if marks == {","} else None
-    if not marks and separator != ";":
-        usual = "."
+    usual = marks.pop() if len(marks) == 1 else None if separator == ";" else "."
     columns, names, ambiguous = [], [], set()
     for index, title in enumerate(header):
         if title or any(cells[:, index]):
@@ -130,11 +147,15 @@ def tabulate(
 def _without_notes(
     body: list[tuple[int, list[str]]], header: list[str], name: str
 ) -> list[tuple[int, list[str]]]:
-    """Leave out repeats of the header, comment lines, and lone lines of prose under the table."""
+    """Leave out repeats of the header, comment lines, and prose or totals under the table."""
+    # A short table without positions is one of strata, where a total is a row like any other.
+    observations = len(body) > 30 or any(position_role(title, "lat") for title in header)
     end = len(body)
     while end > 1 and sum(map(bool, header)) > 2:
-        cells = _filled(body[end - 1][1])
-        if len(cells) != 1 or cells[0] != body[end - 1][1][0] or " " not in cells[0]:
+        first, *others = _filled(body[end - 1][1])
+        prose = not others and (" " in first or not any(map(str.isalnum, first)))
+        summary = observations and _SUMMARY.fullmatch(first)
+        if not (prose or (summary and not any(first in cells for _, cells in body[: end - 1]))):
             break
         end -= 1
     notes = {number for number, _ in body[end:]} | {
@@ -144,7 +165,7 @@ def _without_notes(
         or (tidy(cells[0]) == header[0] and [tidy(cell) for cell in cells] == header)
     }
     if notes:
-        warn(f"{name}: left out {named_rows(sorted(notes))}, a note or a repeat of the header.")
+        warn(f"{name}: left out {named_rows(sorted(notes))}: a note, a total or a second header.")
     return [row for row in body if row[0] not in notes]
 
 
@@ -155,10 +176,21 @@ def _aligned(
     if separator is None:
         return header + [""] * (max(len(cells) for _, cells in body) - len(header))
     width = len(header)
+    swallowing = [
+        number
+        for number, cells in body
+        if "\n" in "".join(cells)
+        and any("\n" in cell and cell.count(separator) >= max(2, width - 1) for cell in cells)
+    ]
+    if swallowing:
+        raise InputError(
+            f"{name}: a quotation mark in row {swallowing[0]} is not closed, and takes the rows "
+            "after it into one cell. Remove it or close it."
+        )
     # R's write.table gives row names no header.
     if (
         all(len(cells) == width + 1 for _, cells in body)
-        and any(cells[-1] for _, cells in body)
+        and all(cells[-1] and (cells[0].isdigit() or separator in " \t") for _, cells in body)
         and len({cells[0] for _, cells in body}) == len(body)
     ):
         return ["", *header]
@@ -175,5 +207,12 @@ def _aligned(
             f"{name}: there are fewer cells than the header's {width} in {named_rows(short)}, and "
             "spaces do not show which is missing. Write NA in empty cells, and quote names that "
             "hold a space."
+        )
+    if short and short[-1] == body[-1][0] and len(short) == 1 and len(body) > 1:
+        warn(f"{name}: its last row, {short[0]}, ends early. Check that the file is not cut off.")
+    elif 0 < len(short) < len(body) / 10:
+        warn(
+            f"{name}: there are fewer cells than the header's {width} in {named_rows(short)}. "
+            "Check that no separator is lost, which would shift the cells after it."
         )
     return header

@@ -14,7 +14,7 @@ from ..errors import InputError, did_you_mean, listed, named_rows
 from .dates import parse_dates
 from .formats import MAX_ROWS, check_size, read_file
 from .headers import folded, position_role, tidy, without_unit
-from .numbers import MISSING_MARKS, is_ambiguous, parse_number, to_numbers
+from .numbers import MISSING_MARKS, is_ambiguous, parse_number, settled, to_numbers
 
 Code: TypeAlias = str | float
 MissingValues: TypeAlias = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]]
@@ -136,7 +136,14 @@ class Table:
                 f"{self.rows[differ][0]}, may have the day or the month first, and no other row "
                 "settles it. Pass day_first=True or day_first=False."
             )
-        return pd.DatetimeIndex(readings[best])
+        dates = pd.DatetimeIndex(readings[best])
+        stored = column.astype(str).str.match(r"\d{4}-").eq(True).to_numpy()[dates.notna()]
+        if 2 < stored.sum() < len(stored) and np.array_equal(stored, dates.dropna().day <= 12):
+            raise InputError(
+                f'{self.name}: "{header}" has true dates up to the 12th of a month and text after '
+                "it. A spreadsheet does that when it swaps day and month: import the dates again."
+            )
+        return dates
 
     def is_missing(self, name: str) -> np.ndarray:
         """Where a column is blank, NA or the like."""
@@ -200,7 +207,16 @@ def read_table(
     check_size(table.name, len(table), MAX_ROWS, "rows")
     if len(table) == 0:
         raise InputError(f"{table.name} has no rows.")
-    return _without_codes(table, missing_values)
+    return _without_codes(_with_decimal(table, decimal) if decimal else table, missing_values)
+
+
+def _with_decimal(table: Table, mark: str) -> Table:
+    """Settle the numbers that a DataFrame or a typed file holds as text."""
+    data = table.data.copy()
+    for header, dtype in data.dtypes.items():
+        if pd.api.types.is_string_dtype(dtype):
+            data[header] = data[header].map(lambda c: settled(c, mark) if isinstance(c, str) else c)
+    return replace(table, data=data, ambiguous=frozenset())
 
 
 def _with_plain_headers(table: Table) -> Table:
@@ -249,5 +265,6 @@ def _without_codes(table: Table, missing_values: MissingValues) -> Table:
 
 
 def _as_list(codes: Code | Iterable[Code]) -> list[str]:
-    several = isinstance(codes, Iterable) and not isinstance(codes, str)
-    return [str(code).strip() for code in (codes if several else [codes])]  # type: ignore[union-attr]
+    if isinstance(codes, str) or not isinstance(codes, Iterable):
+        codes = [codes]
+    return [str(code).strip() for code in codes]

@@ -5,9 +5,10 @@ import csv
 import io
 import re
 from collections import Counter
+from contextlib import suppress
 from itertools import islice
 
-from ..errors import InputError
+from ..errors import InputError, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -26,18 +27,39 @@ def decode(content: bytes, name: str, encoding: str | None) -> str:
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(encoding or "utf-8")
+        text = content.decode(encoding) if encoding else _western(content, name)
     except LookupError:
         raise InputError(f'{name}: "{encoding}" is not an encoding. Try "cp1252".') from None
     except UnicodeError:
-        if encoding:
-            raise InputError(
-                f"{name} is not {encoding} text throughout. Save it again as CSV UTF-8."
-            ) from None
-        text = content.decode("cp1252", errors="replace")
-    text = text.rstrip("\x00\x1a").replace("\ufeff", "")
-    if "\x00" in text:
+        raise InputError(
+            f"{name} is not {encoding} text throughout. Save it again as CSV UTF-8."
+        ) from None
+    return text.rstrip("\x1a").replace("\ufeff", "").replace("\x00", "")
+
+
+def _western(content: bytes, name: str) -> str:
+    """UTF-8, with any other byte read as cp1252: files joined from several people have both."""
+    if len(re.findall(rb"[\x01-\x08\x0e-\x19]", content[:2000])) > 2:
         raise InputError(f"{name} is not text, nor another known format. Save it as CSV or Excel.")
+    with suppress(UnicodeError):
+        return content.decode("utf-8")
+    foreign = False
+
+    def recoded(run: re.Match[bytes]) -> bytes:
+        nonlocal foreign
+        with suppress(UnicodeError):
+            return run[0].decode("utf-8").encode()
+        letters = run[0].decode("cp1252", errors="replace")
+        # No Western word has four accented letters in a row.
+        foreign = foreign or len(letters) > 3 or "\ufffd" in letters
+        return letters.encode()
+
+    text = re.sub(rb"[\x80-\xff]+", recoded, content).decode()
+    if foreign:
+        warn(
+            f"{name} is neither UTF-8 nor Western European text, so its names will be garbled. "
+            'Pass encoding=, such as "cp1251", or save it as CSV UTF-8.'
+        )
     return text
 
 
@@ -67,6 +89,7 @@ def _separator(text: str) -> str:
             header,
             separator != " ",
             count > len(records) / 2,
+            width,
         )
     return max(scores, key=scores.__getitem__, default=",")
 

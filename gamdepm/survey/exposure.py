@@ -2,17 +2,15 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import TypeAlias
+from contextlib import suppress
 
 import numpy as np
 
-from ..errors import InputError, did_you_mean, listed, warn
+from ..errors import InputError, did_you_mean, warn
 from ..io.headers import folded
 from .development import CURVES, DevelopmentCurve, find_curve
 from .findings import Findings, Quantity, alternatives, described
-
-StageDuration: TypeAlias = Quantity | DevelopmentCurve | Mapping[str, float]
+from .sampling import FLOWMETER, Sampling, StageDuration
 
 # Stage I lasts 1 to 4 days in mackerel, which is 24 to 96 hours.
 _LONGEST_DAYS = 10
@@ -22,75 +20,6 @@ _HOURS = re.compile(r"(?<![a-z])(h|hrs?)(?![a-z])|hour|hora|heure", re.IGNORECAS
 _OTHER_UNITS = re.compile(r"(?:km|cm|mm|dm|ft|nm)[23]?|ha|m?l|lit(?:er|re|ro)s?|feet|fathoms?")
 _SCALED_DENSITY = re.compile(r"(?<![\d.])10+ ?_?m|m\^?-?[3³]|m⁻³|km", re.IGNORECASE)
 _UNITS = {"exposure": "m²·day", "area": "m²", "volume": "m³", "depth": "m", "mouth_area": "m²"}
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """Which columns give the response and the exposure. See `read_survey` for the fields."""
-
-    count: str | None = None
-    density: str | None = None
-    exposure: Quantity | None = None
-    area: Quantity | None = None
-    volume: Quantity | None = None
-    depth: Quantity | None = None
-    revolutions: Quantity | None = None
-    calibration: Quantity | None = None
-    mouth_area: Quantity | None = None
-    raising_factor: Quantity | None = None
-    stage_duration: StageDuration | None = None
-    stage_unit: str | None = None
-    temperature: Quantity | None = None
-    daily: bool | None = None
-
-    def __post_init__(self) -> None:
-        given = {field.name for field in fields(self) if getattr(self, field.name) is not None}
-        if len(given & {"count", "density"}) != 1:
-            raise InputError("Give the eggs as count= (with their exposure) or as density=.")
-        flowmeter = {"revolutions", "calibration", "mouth_area"}
-        stage = {"stage_duration", "stage_unit", "temperature"}
-        routes = {
-            "density": (set(), stage),
-            "exposure": (set(), set()),
-            "area": (set(), stage | {"raising_factor"}),
-            "revolutions": (flowmeter | {"depth"}, stage | {"raising_factor", "volume"}),
-            "volume": ({"depth"}, stage | {"raising_factor"}),
-        }
-        route = next((name for name in routes if name in given), None)
-        if route is None:
-            raise InputError(
-                "count= needs the hauls' exposure: exposure= (m²·day), or area= (m²), or volume= "
-                "(m³) and depth= (m), or revolutions=, calibration=, mouth_area= and depth=."
-            )
-        required, optional = routes[route]
-        if lacking := required - given:
-            raise InputError(f"{route}= also needs {_options(lacking)}.")
-        if extra := given - required - optional - {route, "count", "daily"}:
-            raise InputError(
-                f"{route}= does not go with {_options(extra)}, which it replaces or already "
-                "includes. Give one or the other."
-            )
-        if self.stage_unit not in (None, "days", "hours"):
-            raise InputError(f'stage_unit= is "days" or "hours", not {self.stage_unit!r}.')
-        if self.daily not in (None, True, False):
-            raise InputError(f"daily= is True or False, not {self.daily!r}.")
-        if self.stage_duration is None and given & stage:
-            raise InputError(
-                f'{_options(given & stage)} needs stage_duration=, such as "lockwood".'
-            )
-        if self.stage_duration is not None and self.daily is False:
-            raise InputError("With stage_duration= the density is daily. Leave out daily=False.")
-
-    @property
-    def is_daily(self) -> bool:
-        """Whether response over exposure is eggs per m² and day."""
-        if self.daily is not None:
-            return bool(self.daily)
-        return self.exposure is not None or self.stage_duration is not None
-
-
-def _options(names: set[str]) -> str:
-    return listed(f"{name}=" for name in sorted(names))
 
 
 def read_response(findings: Findings, sampling: Sampling) -> np.ndarray:
@@ -118,15 +47,16 @@ def read_response(findings: Findings, sampling: Sampling) -> np.ndarray:
                 "Give the eggs as counted with the factor, or the raised count without it."
             )
         elif option == "count" and (fractional := values % 1 > 1e-9).any():
+            fault = f'"{header}" is not a whole number'
             warn(
-                f"{findings.where(fractional, f'{header!r} is not a whole number')}. They are used "
+                f"{findings.where(fractional, fault)}. They are used "
                 "as raised counts. The eggs as counted, with raising_factor=, tell the model more "
                 "about their precision; eggs per m² go in density=."
             )
     return values
 
 
-def read_exposure(findings: Findings, sampling: Sampling) -> np.ndarray:
+def read_exposure(findings: Findings, sampling: Sampling, response: np.ndarray) -> np.ndarray:
     """Effective area × stage duration for each haul: m²·day, or m² without a duration."""
     if sampling.density is not None:
         exposure = np.ones(len(findings.table))
@@ -137,14 +67,7 @@ def read_exposure(findings: Findings, sampling: Sampling) -> np.ndarray:
     else:
         exposure = _volume(findings, sampling) / _positive(findings, "depth", sampling.depth)
     if sampling.raising_factor is not None:
-        factor = _positive(findings, "raising_factor", sampling.raising_factor)
-        findings.wrong(
-            factor < 1 - 1e-9,
-            f"{described('raising_factor', sampling.raising_factor)} is below 1",
-            "A raising factor is the whole sample over the part sorted: if this is the fraction "
-            "sorted, give its reciprocal.",
-        )
-        exposure = exposure / factor
+        exposure = exposure / _raising_factor(findings, sampling.raising_factor, response == 0)
     if sampling.stage_duration is not None:
         with findings.collecting():
             exposure = exposure * _stage_days(findings, sampling, sampling.stage_duration)
@@ -180,6 +103,25 @@ def _positive(
     return np.where(values > 0, values, np.nan)
 
 
+def _raising_factor(findings: Findings, quantity: Quantity, empty: np.ndarray) -> np.ndarray:
+    name, blank = described("raising_factor", quantity), np.zeros(len(empty), dtype=bool)
+    with suppress(InputError):  # It is noted below.
+        blank = empty & (np.nan_to_num(findings.values("raising_factor", quantity)) == 0)
+    if blank.any():
+        # Leaving out these hauls would take away only zeros, and so raise the total.
+        warn(
+            f"{findings.where(blank, f'{name} is missing or 0')}, which have no eggs. It is taken as 1."
+        )
+    factor = np.where(blank, 1, _positive(findings, "raising_factor", quantity, ~blank))
+    findings.wrong(
+        factor < 1 - 1e-9,
+        f"{name} is below 1",
+        "A raising factor is the whole sample over the part sorted: if this is the fraction "
+        "sorted, give its reciprocal.",
+    )
+    return factor
+
+
 def _flag_codes(findings: Findings, name: str, values: np.ndarray) -> None:
     coded = np.isin(values, [999, 9999, 99999, 999999, 999.9, 9999.9])
     others = values[~coded & (values > 0)]
@@ -211,10 +153,26 @@ def _volume(findings: Findings, sampling: Sampling) -> np.ndarray:
         volume = _positive(findings, "volume", sampling.volume, required=False)
     needed = np.isnan(volume)
     revolutions, calibration, mouth = (
-        _positive(findings, option, getattr(sampling, option), needed)
-        for option in ("revolutions", "calibration", "mouth_area")
+        _positive(findings, option, getattr(sampling, option), needed) for option in FLOWMETER
     )
+    if needed.any():
+        _compare_flowmeter(findings, sampling, volume)
     return np.where(needed, revolutions / calibration * mouth, volume)
+
+
+def _compare_flowmeter(findings: Findings, sampling: Sampling, volume: np.ndarray) -> None:
+    """Hauls with both a volume and a reading show whether the flowmeter's formula is right."""
+    silent = Findings(findings.table, "drop")
+    revolutions, calibration, mouth = (
+        _positive(silent, option, getattr(sampling, option)) for option in FLOWMETER
+    )
+    ratio = revolutions / calibration * mouth / volume
+    if np.isfinite(ratio).any() and abs((typical := np.nanmedian(ratio)) - 1) > 0.05:
+        warn(
+            f"{findings.table.name}: where hauls have both, the flowmeter gives {typical:.3g} "
+            "times the listed volume, so the volumes that come from it may be as far out. Check "
+            "that the calibration is in revolutions per metre, and is not rounded."
+        )
 
 
 def _stage_days(findings: Findings, sampling: Sampling, duration: StageDuration) -> np.ndarray:

@@ -25,13 +25,18 @@ def check_positions(findings: Findings, lon: np.ndarray, lat: np.ndarray) -> Non
     known = np.isfinite(lon + lat)
     if not known.any():
         return
+    if all(map(_hides_minutes, (lon[known], lat[known]))):
+        warn(
+            f"{findings.table.name}: no position has decimals above .60, so 43.30 may mean 43°30′. "
+            "If so, convert them to decimal degrees, or write them as 43 30."
+        )
     inland = _inland(lon, lat)
     places = np.unique(np.column_stack([lon, lat])[known], axis=0)
     sample = places[:: 1 + len(places) // _SAMPLE]
     cause = _cause(*sample.T)
     if inland.any():
         fault = findings.where(inland, f"{inland.sum()} of {known.sum()} hauls are on land,")
-        if cause and inland.sum() >= 3:
+        if cause and (inland.sum() >= 3 or cause == _SWAPPED):
             findings.problems.append(f"{fault}. {cause}, {_BECAUSE} {_OFF}")
             return
         warn(
@@ -45,6 +50,11 @@ def check_positions(findings: Findings, lon: np.ndarray, lat: np.ndarray) -> Non
             f"{findings.where(astray, f'the position is far from all the others ({first})')}. "
             f"Look for a lost sign, swapped cells, or a code for a missing value. {_OFF}"
         )
+
+
+def _hides_minutes(degrees: np.ndarray) -> bool:
+    decimals = np.unique(np.round(np.abs(degrees) % 1, 4))
+    return bool(len(decimals) >= 15 and decimals.max() <= 0.6 and np.ptp(degrees) > 1)
 
 
 def _land_around(lon: np.ndarray, lat: np.ndarray, km: float) -> np.ndarray:

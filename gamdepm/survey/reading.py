@@ -13,10 +13,11 @@ from ..io.positions import Columns, read_positions
 from ..io.tables import MissingValues, TableSource, read_table
 from .conditions import reasons_against
 from .covariates import model_columns
-from .exposure import Sampling, StageDuration, read_exposure, read_response
+from .exposure import read_exposure, read_response
 from .findings import Findings, Quantity
 from .hauls import Survey
 from .plausibility import check_positions
+from .sampling import Sampling, StageDuration
 from .timing import read_dates
 
 
@@ -203,10 +204,14 @@ def _draft(options: Mapping[str, Any]) -> _Draft:
     if options["missing"] not in ("raise", "drop"):
         raise InputError(f'missing= is "raise" or "drop", not {options["missing"]!r}.')
     reading = {name: options[name] for name in ("sheet", "missing_values", "decimal", "encoding")}
-    findings = Findings(read_table(options["source"], **reading), options["missing"])
+    table = read_table(options["source"], **reading)
+    # A DataFrame from pandas.read_csv still has the file's empty rows, which are not hauls.
+    filled = table.data.notna().any(axis=1).to_numpy()
+    findings = Findings(table.subset(filled) if filled.any() else table, options["missing"])
     _place_and_select(findings, options)
     data = findings.table.data
-    response, exposure = read_response(findings, sampling), read_exposure(findings, sampling)
+    response = read_response(findings, sampling)
+    exposure = read_exposure(findings, sampling, response)
     haul = np.arange(len(data))
     if options["haul"] is not None:
         with findings.collecting():
@@ -234,7 +239,7 @@ def _place_and_select(findings: Findings, options: Mapping[str, Any]) -> None:
     if options["date"] is not None:
         with findings.collecting():
             dates = read_dates(findings, whole, options["date"], day_first)
-            added |= {"date": dates, "day_of_year": dates.dayofyear}
+            added |= {"date": dates, "day_of_year": dates.day_of_year}
     geometry = [name for name, dtype in table.data.dtypes.items() if dtype.name == "geometry"]
     # A column that could not be worked out stands in as zeros, to be reported only once.
     columns = dict.fromkeys(derived, 0.0) | added
