@@ -1,6 +1,12 @@
 from . import datasets as datasets
 from . import indices as indices
+from .biomass import AdultParameters as AdultParameters
+from .biomass import Biomass as Biomass
+from .biomass import adult_parameters as adult_parameters
+from .biomass import aepm_biomass as aepm_biomass
 from .biomass import depm_biomass as depm_biomass
+from .biomass import read_fish as read_fish
+from .biomass import read_haul_means as read_haul_means
 from .errors import GamdepmError as GamdepmError
 from .errors import GamdepmWarning as GamdepmWarning
 from .grid import Grid as Grid
@@ -14,6 +20,8 @@ from .grid import read_grid as read_grid
 from .production import GAM as GAM
 from .production import DeltaGAM as DeltaGAM
 from .production import Fit as Fit
+from .production.periods import read_periods as read_periods
+from .production.traditional import traditional_production as traditional_production
 from .report import plot_density as plot_density
 from .resampling import bootstrap as bootstrap
 from .survey import DevelopmentCurve as DevelopmentCurve

@@ -1,7 +1,6 @@
 """Egg production as an input: its unit, its strata and the covariance between them."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
@@ -50,6 +49,8 @@ def read_production(source: Summarised | TableSource, unit: str) -> Joint:
             f"{NAME} is a fitted model, which has no total until it has a grid. "
             "Pass fit.integrate(grid) or bootstrap(fit, grid)."
         )
+    if isinstance(source, Mapping):
+        source = {key: _component(value, unit) for key, value in source.items()}
     replicates = None
     if not isinstance(source, pd.DataFrame | pd.Series) and isinstance(source, Summarised):
         _require_unit(NAME, source.unit, unit)
@@ -86,9 +87,19 @@ def read_production(source: Summarised | TableSource, unit: str) -> Joint:
         draws = _bootstrap_draws(replicates, strata)
         good = draws[~np.isnan(draws[:, 0])]
         correlation = correlations(np.atleast_2d(np.cov(good, rowvar=False)))
+        # A bootstrap's replicates can be shifted from the estimate; only their spread is used.
+        draws += estimate - good.mean(axis=0)
     index = np.arange(len(strata))[:, None]
-    joint = Joint(table.name, strata, (EGGS,), index, estimate, correlation * np.outer(se, se))
-    return replace(joint, replicates=draws)
+    covariance = correlation * np.outer(se, se)
+    return Joint(table.name, strata, (EGGS,), index, estimate, covariance, draws)
+
+
+def _component(value: Any, unit: str) -> Any:
+    """In a dict of separate surveys' results, each one's total is an independent stratum."""
+    if isinstance(value, pd.Series) or not isinstance(value, pd.DataFrame | Summarised):
+        return value
+    joint = read_production(value, unit)
+    return {"estimate": joint.values.sum(), "se": np.sqrt(joint.covariance.sum())}
 
 
 def _require_unit(name: str, declared: str, unit: str) -> None:

@@ -1,26 +1,22 @@
 """A table with a row per fish, reduced to means by haul."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from numpy.typing import NDArray
 
+from gamdepm.biomass.fish_table import UNUSED_BATCH, FishTable, Mask
 from gamdepm.biomass.joint import Floats
 from gamdepm.biomass.regressions import fit_line
-from gamdepm.biomass.sample import AdultSample, chosen_rows, read_strata
+from gamdepm.biomass.sample import AdultSample, Conditions, chosen_rows
 from gamdepm.biomass.spawning import SpawningClasses
-from gamdepm.biomass.uncertainty import read_amounts, refuse
-from gamdepm.errors import FitError, InputError, listed, named_rows, warn
-from gamdepm.io.codes import Selection, as_list, has_code, read_codes, selected
-from gamdepm.io.tables import MissingValues, Table, TableSource, read_table
+from gamdepm.errors import InputError
+from gamdepm.io.codes import as_list
+from gamdepm.io.tables import MissingValues, TableSource, read_table
+from gamdepm.survey.conditions import reasons_against
 
-Mask = NDArray[np.bool_]
-
-# Columns that cannot change within one haul, so that a change shows an id used twice.
-OCCASIONS = ("year", "period", "survey", "cruise", "vessel", "country")
+NEGATIVE_BATCH = 'get a negative batch fecundity from the line; try fecundity_family="gamma"'
+NOT_FEMALE = "have a spawning class but are not females, and are left out of the spawning fraction"
 
 
 def read_fish(
@@ -37,21 +33,20 @@ def read_fish(
     oocytes: str | None = None,
     subsample_weight: str | float | None = None,
     fecundity_family: str = "gaussian",
-    spawning: Selection | None = None,
+    spawning: Conditions | None = None,
     spawning_days: float | None = None,
     day_zero: Any = None,
-    mature: Selection | None = None,
-    hydrated: Selection | None = None,
-    random: Selection | None = None,
-    select: Selection | None = None,
-    exclude: Selection | None = None,
+    mature: Conditions | None = None,
+    hydrated: Conditions | None = None,
+    random: Conditions | None = None,
+    where: Conditions | None = None,
     sheet: str | int | None = None,
     missing_values: MissingValues = (),
     decimal: str | None = None,
 ) -> AdultSample:
     """Read a table of fish and reduce it to haul means, for `adult_parameters`.
 
-    Fish are picked out by column and codes, as in ``mature={"maturity": [2, 3, 4]}``.
+    Fish are picked out as for `Survey.filter`: ``mature={"maturity": {"min": 2}}``.
 
     Parameters
     ----------
@@ -72,7 +67,8 @@ def read_fish(
         "quasipoisson" and "negbin" are log-linear.
     spawning, spawning_days
         The column of follicle or oocyte classes with those that show spawning, and how many days
-        of spawning they span together (1 for a single class). A blank means not examined.
+        of spawning they span together (1 for a single class). A blank or a dash means that the
+        female was not examined.
     day_zero
         Classes of females that spawn on the day of capture, which trawls oversample. They and
         the hydrated females are replaced by the mean daily number in the `spawning` classes.
@@ -80,26 +76,28 @@ def read_fish(
         The mature fish, and those sampled at random; by default all. Females that were picked
         out serve only the regressions.
     hydrated
-        Females with swollen ovaries, whose weight is predicted from their ovary-free weight.
-    select, exclude, sheet, missing_values, decimal
+        The column and codes of females with swollen ovaries, whose weight is then predicted
+        from their ovary-free weight.
+    where, sheet, missing_values, decimal
         As for `read_haul_means`.
 
     Examples
     --------
+    >>> import pandas as pd
     >>> fish = pd.DataFrame({"haul": 1, "sex": ["F", "F", "M"], "weight": [280, 320, 400]})
     >>> read_fish(fish).hauls[["female_weight", "sex_ratio"]]
        female_weight  sex_ratio
     0          300.0        0.6
     """
     table = read_table(source, sheet=sheet, missing_values=missing_values, decimal=decimal)
-    table, notes = chosen_rows(table, select, exclude)
-    fish = _Fish(table, notes)
+    table, notes = chosen_rows(table, where)
+    fish = FishTable(table, notes)
     hauls, haul_of = fish.hauls(as_list(haul), stratum)
-    is_mature, is_random = selected(table, mature), selected(table, random)
+    is_mature, is_random = (reasons_against(table, c or {}) == "" for c in (mature, random))
     fish.note(~is_mature, "are not mature, or have no maturity, and are left out")
     fish.note(is_mature & ~is_random, "were not sampled at random, and serve only the regressions")
     females, males = fish.sexes(sex, female, male, is_mature)
-    swollen = females & selected(table, hydrated) if hydrated else np.zeros(len(table), bool)
+    swollen = females & fish.hydrated(hydrated)
     total, ovary = fish.weights(weight, ovary_weight, females, males)
     batch = fish.batches(batch_fecundity, oocytes, subsample_weight, ovary)
     if ovary_weight is None and (hydrated or batch is not None):
@@ -138,140 +136,9 @@ def read_fish(
         fish.note(classes.examined & is_mature & ~females, NOT_FEMALE)
         daily, counted = classes.tallies(swollen)
         use = females & is_random
+        fish.note(use & ~classes.examined, "have no spawning class, and count as not examined")
         put("spawning_fraction", sums(daily, use), sums(counted, use), sums(counted, use))
     elif spawning_days is not None or day_zero is not None:
         raise InputError('spawning_days= and day_zero= need spawning=, as in {"POF": [1, 2]}.')
     fish.check_haul_weights(hauls)
     return AdultSample(table.name, hauls, regression, tuple(notes), shifts)
-
-
-UNUSED_BATCH = "have a batch fecundity that is left out: it needs a mature female and her weights"
-NEGATIVE_BATCH = 'get a negative batch fecundity from the line; try fecundity_family="gamma"'
-NOT_FEMALE = "have a spawning class but are not females, and are left out of the spawning fraction"
-
-
-@dataclass(frozen=True)
-class _Fish:
-    """Reads the measurements, and keeps an account of the fish that it leaves out."""
-
-    table: Table
-    notes: list[str] = field(default_factory=list)
-
-    def say(self, note: str, *, loud: bool) -> None:
-        self.notes.append(note)
-        if loud:
-            warn(f"{self.table.name}: {note}")
-
-    def note(self, which: Mask, what: str, *, loud: bool = False) -> None:
-        if which.any():
-            self.say(
-                f"{which.sum()} fish ({named_rows(self.table.rows[which])}) {what}.", loud=loud
-            )
-
-    def hauls(self, columns: list[str], stratum: str | None) -> tuple[pd.DataFrame, np.ndarray]:
-        """A row per haul, and each fish's row in it."""
-        table = self.table
-        if not columns:
-            raise InputError(f"{table.name}: haul= must name at least one column.")
-        parts = [read_codes(table, column) for column in columns]
-        for column, codes in zip(columns, parts, strict=True):
-            refuse(table, codes == "", column, "is empty", "Give every fish its haul.")
-        strata = read_strata(table, stratum)
-        haul_of, keys = pd.MultiIndex.from_arrays([strata, *parts]).factorize()
-        hauls = pd.DataFrame([(" ".join(k[1:]), k[0]) for k in keys], columns=["haul", "stratum"])
-        for column in filter(None, map(table.find, OCCASIONS)):
-            codes = pd.Series(read_codes(table, column))
-            mixed = codes.mask(codes == "").groupby(haul_of).nunique().to_numpy() > 1
-            if mixed.any():
-                self.say(
-                    f'"{column}" changes within haul {listed(hauls["haul"][mixed], quote=True)}. '
-                    f'If an id is used for different hauls, add "{column}" to haul=.',
-                    loud=True,
-                )
-                break
-        return hauls, haul_of
-
-    def sexes(self, column: str, female: Any, male: Any, mature: Mask) -> tuple[Mask, Mask]:
-        """The mature females and the mature males."""
-        females = has_code(self.table, column, female)
-        males = (
-            np.zeros_like(females) if as_list(male) == [] else has_code(self.table, column, male)
-        )
-        refuse(self.table, females & males, column, "means both sexes", "Check female= and male=.")
-        self.note(mature & ~females & ~males, "are of neither sex, and are left out", loud=True)
-        return females & mature, males & mature
-
-    def weights(
-        self, column: str, ovary_column: str | None, females: Mask, males: Mask
-    ) -> tuple[Floats, Floats]:
-        """Total weights, and the ovary weights of mature females."""
-        table = self.table
-        total = read_amounts(table, column)
-        refuse(
-            table, (total == 0) & (females | males), column, "is 0", "If unknown, leave it blank."
-        )
-        self.note(np.isnan(total) & (females | males), "have no weight to average", loud=True)
-        if ovary_column is None:
-            return total, np.full(len(total), np.nan)
-        ovary = np.where(females, read_amounts(table, ovary_column), np.nan)
-        remedy = "One is in the wrong unit. Correct them, or leave out their haul with exclude=."
-        refuse(table, ovary >= total, ovary_column, f'is not less than "{column}"', remedy)
-        return total, ovary
-
-    def batches(
-        self, column: str | None, oocytes: str | None, piece: str | float | None, ovary: Floats
-    ) -> Floats | None:
-        """Eggs in a batch, where that was measured."""
-        table = self.table
-        if oocytes is None and piece is None:
-            return None if column is None else read_amounts(table, column)
-        if column is not None or oocytes is None or piece is None:
-            raise InputError(
-                f"{table.name}: give either batch_fecundity=, or oocytes= with subsample_weight=."
-            )
-        counted = read_amounts(table, oocytes)
-        grams = read_amounts(table, piece) if isinstance(piece, str) else np.full(len(table), piece)
-        remedy = "Give the weight in grams of the piece of ovary that was counted."
-        wrong = ~np.isnan(counted) & (~(grams > 0) | (grams > ovary))
-        refuse(table, wrong, oocytes, "has no subsample weight, or one above the ovary's,", remedy)
-        self.note(~np.isnan(counted) & np.isnan(ovary), UNUSED_BATCH, loud=True)
-        return counted * ovary / np.where(grams > 0, grams, np.nan)
-
-    def without_hydration(
-        self, total: Floats, ovary_free: Floats, females: Mask, swollen: Mask
-    ) -> Floats:
-        """Weights, with a hydrated female's replaced by that of others of her size."""
-        known = swollen & ~np.isnan(ovary_free)
-        self.note(swollen & ~known, "are hydrated but have no ovary weight, so keep their weight")
-        if not known.any():
-            return total
-        purpose = f"{self.table.name}: the correction for hydration"
-        line = fit_line(total, ovary_free, females & ~swollen, "gaussian", purpose)
-        return np.where(known, line.expected, total)
-
-    def filled_ovary_free(
-        self, total: Floats, ovary_free: Floats, ordinary: Mask, used: Mask
-    ) -> Floats:
-        """Ovary-free weights for all the females used, so that F and W describe the same fish."""
-        unknown = used & np.isnan(ovary_free)
-        if not unknown.any():
-            return ovary_free
-        self.note(unknown, "have no ovary weight; their ovary-free weight is predicted")
-        purpose = f"{self.table.name}: filling in missing ovary weights"
-        try:
-            line = fit_line(ovary_free, total, ordinary, "gaussian", purpose)
-        except FitError:
-            # Some surveys weigh only the ovaries of the hydrated females that they count.
-            line = fit_line(ovary_free, total, ~np.isnan(ovary_free), "gaussian", purpose)
-        return np.where(unknown, line.expected, ovary_free)
-
-    def check_haul_weights(self, hauls: pd.DataFrame) -> None:
-        """Warn of a haul whose weights look to be in another unit."""
-        weights = hauls["female_weight"].dropna()
-        odd = weights.index[~(weights / weights.median()).between(1 / 6, 6)] if len(weights) else []
-        if len(odd):
-            self.say(
-                f"Females in haul {listed(hauls.loc[odd, 'haul'], quote=True)} weigh under a sixth "
-                f"or over six times the usual {weights.median():.3g} g. Check their unit.",
-                loud=True,
-            )

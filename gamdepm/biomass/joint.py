@@ -63,11 +63,10 @@ class Joint:
         """Replicates of `values`: the bootstrap's if there are any, else log-normal draws."""
         if self.replicates is None:
             return log_normal_draws(self.values, self.covariance, count, rng)
-        # A bootstrap's replicates can be shifted from the estimate; only their spread is used.
-        spread = self.replicates - np.nanmean(self.replicates, axis=0)
-        if len(spread) != count:
-            spread = spread[rng.choice(len(spread), count, replace=len(spread) < count)]
-        return np.maximum(self.values + spread, 0.0)
+        draws = self.replicates
+        if len(draws) != count:
+            draws = draws[rng.choice(len(draws), count, replace=len(draws) < count)]
+        return np.maximum(draws, 0.0)
 
 
 def log_normal_draws(

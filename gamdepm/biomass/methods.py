@@ -35,7 +35,8 @@ def depm_biomass(
     production
         A bootstrap, or a table (file, DataFrame or dict) by stratum with `estimate` in eggs/day
         and `se`, `cv` or `var`. In Parker's form the table has `density` (eggs/m²/day),
-        `density_se` (or `_cv`, `_var`) and `area_km2` instead.
+        `density_se` (or `_cv`, `_var`) and `area_km2` instead. A dict of the results of separate
+        surveys makes each one's total a stratum.
     adults
         The result of `adult_parameters`, or a table by stratum with `spawning_fraction`,
         `sex_ratio` (females' share by weight), and either `fecundity` (eggs per gram in a batch)
@@ -93,7 +94,8 @@ def aepm_biomass(
     ----------
     production
         A bootstrap or other estimate of annual production, or a table by stratum with `estimate`
-        in eggs/year and `se`, `cv` or `var`.
+        in eggs/year and `se`, `cv` or `var`. A dict of such results, as in
+        ``{"western": west, "southern": south}``, makes each one's total a stratum.
     adults
         A table (file, DataFrame or dict) with `sex_ratio`, `weight_factor` (the ICES mackerel
         group uses 1.08; give 1 for none), and either `realised_fecundity` or both

@@ -1,6 +1,8 @@
 """The trawl sample of adults, reduced to means by haul."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,8 +12,11 @@ from gamdepm.biomass.adult_table import FRACTIONS
 from gamdepm.biomass.joint import ALL, TOTAL, Floats
 from gamdepm.biomass.uncertainty import read_amounts, refuse, refuse_percentages
 from gamdepm.errors import InputError, listed, named_rows, warn
-from gamdepm.io.codes import Selection, code_key, read_codes, selected
+from gamdepm.io.codes import code_key, read_codes
 from gamdepm.io.tables import MissingValues, Table, TableSource, read_table
+from gamdepm.survey.conditions import reasons_against
+
+Conditions = Mapping[str, Any]
 
 ESTIMATED = ("female_weight", "sex_ratio", "batch_fecundity", "spawning_fraction")
 
@@ -53,8 +58,7 @@ def read_haul_means(
     batch_fecundity: str | None = None,
     spawning_fraction: str | None = None,
     stratum: str | None = None,
-    select: Selection | None = None,
-    exclude: Selection | None = None,
+    where: Conditions | None = None,
     sheet: str | int | None = None,
     missing_values: MissingValues = (),
     decimal: str | None = None,
@@ -75,8 +79,8 @@ def read_haul_means(
         they do not have these names.
     stratum
         The column of strata. The default is "stratum" if there is one, else no strata.
-    select, exclude
-        Rows to keep and to leave out, by column and codes: ``{"Period": [3, 4]}``.
+    where
+        The rows to use, as for `Survey.filter`: ``{"Period": [3, 4]}``.
     sheet, missing_values, decimal
         The sheet of a workbook, codes for a missing value, and the decimal mark if in doubt.
 
@@ -87,7 +91,7 @@ def read_haul_means(
     [10.0, 30.0]
     """
     table = read_table(source, sheet=sheet, missing_values=missing_values, decimal=decimal)
-    table, notes = chosen_rows(table, select, exclude)
+    table, notes = chosen_rows(table, where)
     named = (female_weight, sex_ratio, batch_fecundity, spawning_fraction)
     counts = (females, fish or females, females, staged or females)
     hauls = pd.DataFrame({"haul": [f"row {row}" for row in table.rows]})
@@ -122,17 +126,11 @@ def read_haul_means(
     return AdultSample(table.name, hauls, notes=tuple(notes))
 
 
-def chosen_rows(
-    table: Table, select: Selection | None, exclude: Selection | None
-) -> tuple[Table, list[str]]:
-    """The rows that the user wants, and a note of how many others there were."""
-    keep = selected(table, select)
-    if exclude:
-        keep &= ~selected(table, exclude)
-    if not keep.any():
-        raise InputError(f"{table.name}: select= and exclude= leave no rows.")
-    notes = [] if keep.all() else [f"{(~keep).sum()} of {len(keep)} rows were not selected."]
-    return table.subset(keep), notes
+def chosen_rows(table: Table, where: Conditions | None) -> tuple[Table, list[str]]:
+    """The rows that the user wants, and notes of how many others there were."""
+    reasons = reasons_against(table, where or {})
+    counts = pd.Series(reasons[reasons != ""]).value_counts(sort=False)
+    return table.subset(reasons == ""), [f"{n} rows left out, {why}." for why, n in counts.items()]
 
 
 def read_strata(table: Table, column: str | None) -> NDArray[np.str_]:

@@ -9,9 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gamdepm.biomass.joint import Floats
-from gamdepm.errors import InputError, listed, warn
-from gamdepm.io.codes import Selection, as_list, code_key, has_code, read_codes
+from gamdepm.errors import InputError
+from gamdepm.io.codes import as_list, read_codes
 from gamdepm.io.tables import Table
+from gamdepm.survey.conditions import one_of
+
+
+def column_and_codes(table: Table, option: Any, name: str) -> tuple[str, list[Any]]:
+    """The header and the codes of an option such as {"POF": [1, 2]}."""
+    if isinstance(option, Mapping) and len(option) == 1:
+        ((column, codes),) = option.items()
+        if not isinstance(codes, Mapping) and as_list(codes):
+            return table.column(column), as_list(codes)
+    raise InputError(
+        f'{name}= is one column and its codes, as in {{"stage": [4]}}, not {option!r}.'
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +37,10 @@ class SpawningClasses:
 
     @classmethod
     def read(
-        cls, table: Table, spawning: Selection, days: float | None, day_zero: Any
+        cls, table: Table, spawning: Mapping[str, Any], days: float | None, day_zero: Any
     ) -> "SpawningClasses":
         """Check the classes that the user names against the column."""
-        if not isinstance(spawning, Mapping) or len(spawning) != 1:
-            raise InputError('spawning= names one column and its classes, as in {"POF": [1, 2]}.')
-        ((column, classes),) = spawning.items()
+        column, classes = column_and_codes(table, spawning, "spawning")
         if days is None and len(as_list(classes)) > 1:
             raise InputError(
                 f"spawning= names {len(as_list(classes))} classes, so spawning_days= must say how "
@@ -39,20 +49,15 @@ class SpawningClasses:
         days = 1.0 if days is None else days
         if not isinstance(days, Real) or not 0 < days <= 10:
             raise InputError(f"spawning_days must be above 0 and at most 10 days, not {days!r}.")
-        codes = read_codes(table, column)
-        spawned = has_code(table, column, classes)
-        early = None if day_zero is None else has_code(table, column, day_zero)
+        spawned = one_of(table, column, classes)
+        early = None if day_zero is None else one_of(table, column, day_zero)
         if early is not None and (early & spawned).any():
             raise InputError("A class cannot be in both spawning= and day_zero=. Keep it in one.")
-        present = set(map(code_key, codes))
-        named = [*as_list(classes), *([] if day_zero is None else as_list(day_zero))]
-        if absent := [code for code in named if code_key(code) not in present]:
-            warn(f'{table.name}: no fish has {listed(absent, quote=True)} in "{column}".')
-        examined = codes != ""
+        examined = read_codes(table, column) != ""
         if (spawned == examined).all():
             raise InputError(
-                f'{table.name}: every fish with a class in "{column}" is spawning. A blank means '
-                "not examined, so give a class to the females that showed no sign of spawning."
+                f'{table.name}: every fish with a class in "{column}" is spawning. A blank or a '
+                "dash means not examined, so give a class to females with no sign of spawning."
             )
         return cls(examined, spawned, early, float(days))
 
