@@ -21,6 +21,7 @@ from .production import GAM as GAM
 from .production import DeltaGAM as DeltaGAM
 from .production import Fit as Fit
 from .production.periods import read_periods as read_periods
+from .production.selection import select_terms as select_terms
 from .production.traditional import traditional_production as traditional_production
 from .report import plot_density as plot_density
 from .resampling import bootstrap as bootstrap

@@ -146,7 +146,7 @@ def learn_design(
     scales[constant] = np.where(centres == 0, 1, np.abs(centres))[constant]
     full /= scales
 
-    kept, aliases = _independent_columns(
+    kept, aliases = independent_columns(
         full, _full_penalties(blocks, in_force=True).sum(axis=0) == 0
     )
     design = Design(formula, levels, tuple(blocks), centres, scales, kept, aliases)
@@ -206,7 +206,7 @@ def _full_penalties(blocks: tuple[Block, ...] | list[Block], *, in_force: bool =
     return linalg.block_diag(np.zeros((0, 1)), *each)
 
 
-def _independent_columns(full: Floats, unpenalised: Mask) -> tuple[Mask, Floats]:
+def independent_columns(full: Floats, unpenalised: Mask) -> tuple[Mask, Floats]:
     """Drop each unpenalised column that earlier ones span. A penalty identifies the others."""
     kept = np.ones(full.shape[1], bool)
     span = np.empty((unpenalised.sum(), len(full)))

@@ -1,5 +1,6 @@
 """From a formula and a table to a fitted GAM."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from gamdepm.errors import FitError, InputError, named_rows, warn
 from gamdepm.gam.arrays import Floats
-from gamdepm.gam.design import learn_design
+from gamdepm.gam.design import Design, learn_design
 from gamdepm.gam.families import Family, family_named
 from gamdepm.gam.formula import Formula, parse_formula
 from gamdepm.gam.pirls import Problem
 from gamdepm.gam.regression import Regression
 from gamdepm.gam.smoothness import estimate_smoothness
+from gamdepm.gam.terms import Smooth
 from gamdepm.gam.variables import as_labels, levels_of
 
 
@@ -65,9 +67,9 @@ def fit_gam(
         raise FitError("The response is 0 in every row, so there is nothing to fit.")
 
     design, matrix = learn_design(formula, data, select=select)
-    if matrix.shape[1] > len(y):
+    if (size := _free_size(design)) > len(y):
         raise FitError(
-            f"The model has {matrix.shape[1]} coefficients and only {len(y)} rows to fit them to. "
+            f"The model has {size} coefficients and only {len(y)} rows to fit them to. "
             "Lower k, or remove terms."
         )
     problem = Problem(matrix, family.transform(y), offset, weights)
@@ -80,6 +82,15 @@ def fit_gam(
             "Try a simpler model, a lower k or another family."
         )
     return model
+
+
+def _free_size(design: Design) -> int:
+    """The number of coefficients. A term with df= counts as its df, however many knots it has."""
+    size = int(design.kept.sum())
+    for block in design.blocks:
+        if isinstance(block.term, Smooth) and block.term.df:
+            size -= len(design.columns(block.label)) - math.ceil(block.term.df)
+    return size
 
 
 def _per_row(name: str, values: ArrayLike, data: pd.DataFrame) -> Floats:

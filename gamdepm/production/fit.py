@@ -23,6 +23,8 @@ from gamdepm.survey import Survey
 if TYPE_CHECKING:
     import xarray as xr
 
+    from gamdepm.production.selection import Selection
+
 At = Mapping[str, Any] | None
 
 
@@ -45,6 +47,8 @@ class Fit:
     model : GAM or DeltaGAM
     survey : Survey
         The hauls that were fitted; ``survey.excluded`` lists any that were left out.
+    selection : Selection or None
+        How `select_terms` chose the model, if it did.
     """
 
     model: Model
@@ -54,6 +58,7 @@ class Fit:
     defaults: Mapping[str, Any] = field(default_factory=dict)
     #: Coefficient changes, a column each, for one standard error of anything fixed from outside.
     external: Floats | None = None
+    selection: "Selection | None" = None
 
     @property
     def edf(self) -> float:
