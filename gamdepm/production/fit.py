@@ -13,9 +13,12 @@ from gamdepm.gam.arrays import Floats
 from gamdepm.grid import Grid
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach
+from gamdepm.production.effects import PartialEffect, partial_effects
 from gamdepm.production.models import Model
 from gamdepm.production.parts import Part
 from gamdepm.production.prediction import Predictor
+from gamdepm.production.residuals import generator, quantile_residuals, variogram
+from gamdepm.production.summary import Summary, summarise
 from gamdepm.production.totals import Totals, cell_table, integrate, warn_if_mostly_extrapolated
 from gamdepm.production.variance import robust_root
 from gamdepm.survey import Survey
@@ -135,6 +138,44 @@ class Fit:
         table = self.cell_table(grid, at=at, clamp=clamp, max_distance=max_distance)
         units = {name: self.unit if name.endswith("density") else "1" for name in table}
         return grid.to_dataset({name: table[name].to_numpy() for name in table}, units=units)
+
+    def summary(self) -> Summary:
+        """Coefficients, tests of the smooths, deviance explained and dispersion, for each part.
+
+        Examples
+        --------
+        >>> import gamdepm as gd
+        >>> hauls = pd.DataFrame({"lon": [-12, -13, -14], "lat": 50, "eggs": [2, 4, 6]})
+        >>> fit = gd.GAM("1").fit(gd.read_survey(hauls, count="eggs", area=1))
+        >>> fit.summary().parts["scale"].round(3).to_dict()
+        {'density': 1.0}
+        """
+        return summarise(self.parts, self.survey)
+
+    def residuals(self, *, seed: int | None = 0) -> Floats:
+        """A randomised quantile residual per haul: standard normal if the model is right."""
+        return quantile_residuals(self.parts, self.survey, generator(seed))
+
+    def partial_effects(self, *, points: int = 100) -> tuple[PartialEffect, ...]:
+        """The effect of each smooth, factor and linear term, with 95 % bands and a rug.
+
+        A curve has `points` values, and a surface half as many along each axis.
+        """
+        return partial_effects(self.parts, self.covariates.hauls, points)
+
+    def variogram(
+        self, *, seed: int | None = 0, bins: int = 15, max_lag: float | None = None
+    ) -> pd.DataFrame:
+        """The variogram of `residuals`, out to `max_lag` km or a quarter of the survey's extent.
+
+        Returns
+        -------
+        pandas.DataFrame
+            For each bin with pairs of hauls: ``distance_km``, ``semivariance`` and ``pairs``; and
+            what is ``expected`` of uncorrelated residuals, within ``lower`` and ``upper`` (95 %).
+            A survey with over a million such pairs is thinned at random.
+        """
+        return variogram(self.survey, self.residuals(seed=seed), generator(seed), bins, max_lag)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"

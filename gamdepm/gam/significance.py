@@ -1,0 +1,72 @@
+"""Approximate tests that a smooth is zero."""
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, stats
+
+from gamdepm.gam.arrays import Floats, Integers
+from gamdepm.gam.regression import Regression
+from gamdepm.gam.terms import Smooth
+
+
+def smooth_table(model: Regression) -> pd.DataFrame:
+    """A row per smooth: ``edf``, its most possible ``k``, ``ref_df``, ``statistic`` and ``p``.
+
+    The statistic is an F where the dispersion was estimated, and otherwise a χ².
+    """
+    design, rows = model.design, {}
+    hat = np.eye(len(model.penalty)) - model.inverse * model.penalty
+    upper_edf = 2 * np.diag(hat) - np.einsum("ij,ji->i", hat, hat)
+    for number, block in enumerate(design.blocks):
+        own = np.flatnonzero(design.owners[design.kept] == number)
+        if not isinstance(block.term, Smooth) or not own.size:
+            continue
+        smoothing = model.estimate.smoothing @ design.penalties[:, own]
+        if smoothing.all():
+            statistic, p, df = _variance_component_test(model, own)
+        else:
+            df = float(np.clip(upper_edf[own].sum(), 1, len(own)))
+            statistic, p = _wald_test(model, own, df)
+        statistic /= df if model.family.free_scale else 1
+        rows[block.label] = (model.coefficient_edf[own].sum(), len(own), df, statistic, p)
+    columns = ["edf", "k", "ref_df", "statistic", "p"]
+    return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="term"), columns)
+
+
+def _wald_test(model: Regression, own: Integers, rank: float) -> tuple[float, float]:
+    """f′V⁻f for the smooth's values f, with a pseudo-inverse of fractional rank (Wood 2013a).
+
+    Its cross term has an arbitrary sign, so the p-values of both signs are averaged.
+    """
+    weighted = model.problem.matrix[:, own] * np.sqrt(model.working_weights)[:, None]
+    root = np.linalg.qr(weighted, mode="r")
+    vectors, spread, _ = linalg.svd(root @ model.inverse_root[own], full_matrices=False)
+    z = (root @ model.coefficients[own]) @ vectors / np.maximum(spread, 1e-150)
+    z = np.r_[z / np.sqrt(model.scale), 0.0]
+    whole, part = int(rank), rank % 1
+    statistic = z[:whole] @ z[:whole] + part * z[whole] ** 2
+    cross = np.sqrt(2 * part * (1 - part)) * z[whole - 1] * z[whole]
+    return statistic, float(_upper_tail(model, statistic + cross * np.array([-1, 1]), rank).mean())
+
+
+def _variance_component_test(model: Regression, own: Integers) -> tuple[float, float, float]:
+    """For a term that its penalty can remove altogether (Wood 2013b).
+
+    The statistic is β′Aβ/φ, with A what the data alone say of β. If the term is zero it is a
+    weighted sum of χ² variables, taken as the scaled χ² with the same mean and variance.
+    The rank of A comes last.
+    """
+    root = np.linalg.qr(model.inverse_root[own].T, mode="r")
+    shrinkage, vectors = linalg.eigh((root * model.penalty[own]) @ root.T)
+    kept = np.clip(1 - shrinkage, 1e-14, 1)
+    z = linalg.solve_triangular(root, model.coefficients[own], trans="T") @ vectors
+    statistic, weights = float(kept @ z**2 / model.scale), kept**2
+    unit = weights @ weights / weights.sum()
+    p = float(_upper_tail(model, statistic / unit, weights.sum() / unit))
+    return statistic, p, float(np.count_nonzero(kept > 1e-7 * kept.max()))
+
+
+def _upper_tail(model: Regression, chi_square: Floats | float, df: float) -> Floats:
+    if model.family.free_scale:
+        return stats.f.sf(chi_square / df, df, model.residual_df)
+    return stats.chi2.sf(chi_square, df)
