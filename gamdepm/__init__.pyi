@@ -24,7 +24,10 @@ from .production.periods import read_periods as read_periods
 from .production.selection import select_terms as select_terms
 from .production.traditional import traditional_production as traditional_production
 from .report import plot_density as plot_density
+from .resampling import Bootstrap as Bootstrap
 from .resampling import bootstrap as bootstrap
+from .resampling import load_bootstrap as load_bootstrap
+from .resampling import merge_bootstraps as merge_bootstraps
 from .survey import DevelopmentCurve as DevelopmentCurve
 from .survey import Survey as Survey
 from .survey import read_calcofi_survey as read_calcofi_survey

@@ -1,0 +1,218 @@
+"""A finished bootstrap, its tables and its file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from html import escape
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.errors import FitError, InputError, did_you_mean, warn
+from gamdepm.gam.arrays import Floats
+from gamdepm.io.documents import PathLike, damaged, floats, read_document, write_document
+from gamdepm.production.estimates import estimate_table
+from gamdepm.production.totals import totals_table
+
+KIND, VERSION = "bootstrap", 1
+INTERVALS = ("lognormal", "percentile")
+_FAILURE_LIMIT = 0.01
+_CLEARLY_SMALLER = 0.85
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Bootstrap:
+    """What `bootstrap` returns.
+
+    Attributes
+    ----------
+    replicates : pandas.DataFrame
+        A row per replicate, a column per stratum and ``total``. A failed one is a row of NaN.
+    unit : str
+        Of the totals: "eggs/day", "eggs" or "eggs/year".
+    run : dict
+        The model, hashes of the inputs, the settings and the software versions.
+    """
+
+    replicates: pd.DataFrame
+    unit: str
+    run: Mapping[str, Any]
+    #: ``estimate``, ``robust_se`` and ``area_km2`` by stratum.
+    point: pd.DataFrame
+    #: Three rows, a column per cell: the density, and the two rows of `Tally.moments`.
+    cells: Floats
+
+    @property
+    def method(self) -> str:
+        """The method that was used; never "auto"."""
+        return self.run["method"]
+
+    @property
+    def seed(self) -> int:
+        """The seed that repeats this run, also when none was given."""
+        return self.run["seed"]
+
+    @property
+    def failed(self) -> int:
+        """How many replicates could not be fitted."""
+        return int(self.replicates.iloc[:, -1].isna().sum())
+
+    def summary(self, *, interval: str = "lognormal") -> pd.DataFrame:
+        """Egg production by stratum and in total. It warns if the interval is not to be trusted.
+
+        Parameters
+        ----------
+        interval
+            "lognormal" limits lie around the estimate. "percentile" limits are the replicates'
+            own, and so move with any `bias`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``estimate``, ``se``, ``cv`` and 95 % limits ``lower`` and ``upper``; ``robust_cv``,
+            as `Fit.integrate` gives it; ``cv_error``, the Monte Carlo standard error of ``cv``;
+            ``bias``, the replicates' mean less the estimate; ``failed``; and ``area_km2``.
+        """
+        table = self._table(interval)
+        for caution in self._cautions(table):
+            warn(caution)
+        return table
+
+    def cell_table(self) -> pd.DataFrame:
+        """A row per cell of the grid: ``density``, ``se``, ``cv``, and log-normal 95 % limits."""
+        count = len(self._successes())
+        density, first, second = self.cells
+        se = np.sqrt(np.maximum(second - first**2 / count, 0) / (count - 1))
+        with np.errstate(over="ignore", invalid="ignore"):
+            table = estimate_table(pd.RangeIndex(len(density)), density, se)
+        return table.rename(columns={"estimate": "density"}).reset_index(drop=True)
+
+    def save(self, path: PathLike) -> None:
+        """Write everything to a JSON file that `load_bootstrap` reads."""
+        body = {
+            "run": self.run,
+            "unit": self.unit,
+            "strata": list(self.point.index),
+            **{name: self.point[name].to_numpy() for name in self.point},
+            "replicate": self.replicates.index.to_numpy(),
+            "totals": self.replicates.to_numpy(),
+            **dict(zip(_CELL_KEYS, self.cells, strict=True)),
+        }
+        write_document(path, KIND, VERSION, body)
+
+    def _successes(self) -> Floats:
+        values = self.replicates.dropna().to_numpy()
+        if len(values) < 2:
+            raise FitError(
+                f"{self.failed} of {len(self.replicates)} replicates failed, which leaves too few "
+                'for a variance. Simplify the model, or use method="robust", which refits nothing.'
+            )
+        return values
+
+    def _table(self, interval: str) -> pd.DataFrame:
+        if interval not in INTERVALS:
+            hint = did_you_mean(interval, INTERVALS)
+            raise InputError(f'There is no interval="{interval}". {hint}')
+        values, estimate = self._successes(), self.point["estimate"].to_numpy()
+        size = np.where(estimate > 0, estimate, np.inf)
+        centred, count = values - values.mean(axis=0), len(values)
+        covariance = centred.T @ centred / (count - 1)
+        se = np.sqrt(np.diag(covariance))
+        # The variance of a sample variance is (κ − (n − 3)/(n − 1)) σ⁴/n, with kurtosis κ.
+        kurtosis = ((centred / np.where(se > 0, se, 1)) ** 4).mean(axis=0)
+        error = np.sqrt(np.maximum(kurtosis - (count - 3) / (count - 1), 0) / count) / 2
+        table = totals_table(
+            list(self.point.index),
+            estimate,
+            covariance,
+            self.unit,
+            robust_cv=self.point["robust_se"].to_numpy() / size,
+            cv_error=error * se / size,
+            bias=values.mean(axis=0) - estimate,
+            failed=np.full(len(estimate), self.failed),
+            area_km2=self.point["area_km2"].to_numpy(),
+        )
+        if interval == "percentile":
+            table["lower"], table["upper"] = np.quantile(values, [0.025, 0.975], axis=0)
+        return table
+
+    def _cautions(self, table: pd.DataFrame) -> list[str]:
+        total, cautions = table.iloc[-1], []
+        if self.run["shard"]:
+            number, count = self.run["shard"]
+            cautions.append(f"This is only shard {number} of {count}. Merge the shards first.")
+        if caution := self.failure_caution():
+            cautions.append(caution)
+        if self.method == "robust":
+            return cautions
+        cv, robust, error = total["cv"], total["robust_cv"], total["cv_error"]
+        if cv < _CLEARLY_SMALLER * robust and cv + 2 * error < robust:
+            cautions.append(
+                f"The bootstrap's CV of the total, {cv:.1%}, is clearly smaller than the robust "
+                f"CV, {robust:.1%}, so its intervals are probably too narrow. "
+                'Use method="robust" for intervals that cover.'
+            )
+        elif cv > 2 * robust and error > 0.15 * cv:
+            cautions.append(
+                f"A few extreme replicates make the bootstrap's CV of the total {cv:.1%}, against "
+                f"a robust CV of {robust:.1%}. The model is probably unstable where there are few "
+                "hauls; see fit.check(grid)."
+            )
+        return cautions
+
+    def failure_caution(self) -> str | None:
+        if self.failed <= _FAILURE_LIMIT * len(self.replicates):
+            return None
+        return (
+            f"{self.failed} of {len(self.replicates)} replicates could not be fitted, and the "
+            "variance is that of the others, so it may be too small. Simplify the model, or use "
+            'method="robust", which refits nothing.'
+        )
+
+    def _description(self) -> tuple[list[str], pd.DataFrame]:
+        count, failed = len(self.replicates), self.failed
+        head = f"Bootstrap ({self.method}, seed {self.seed}): {count} replicates, {failed} failed"
+        if count - failed < 2:
+            return [head], self.point
+        table = self._table("lognormal")
+        return [f"{head}; in {self.unit}", *self._cautions(table)], table.iloc[:, :8]
+
+    def __repr__(self) -> str:
+        (head, *cautions), table = self._description()
+        return "\n".join([head, table.to_string(float_format="{:.4g}".format), *cautions])
+
+    def _repr_html_(self) -> str:
+        lines, table = self._description()
+        text = "".join(f"<p>{escape(line)}</p>" for line in lines)
+        return text + table.to_html(float_format="{:.4g}".format)
+
+
+_CELL_KEYS = ("cell_density", "cell_departure_sum", "cell_departure_sum_of_squares")
+
+
+def replicate_table(totals: Floats, numbers: Any, labels: Any) -> pd.DataFrame:
+    return pd.DataFrame(totals, pd.Index(numbers, int, name="replicate"), list(labels))
+
+
+def point_table(labels: Any, estimate: Floats, robust_se: Floats, area_km2: Floats) -> pd.DataFrame:
+    columns = {"estimate": estimate, "robust_se": robust_se, "area_km2": area_km2}
+    return pd.DataFrame(columns, pd.Index(list(labels), name="stratum"))
+
+
+def load_bootstrap(path: PathLike) -> Bootstrap:
+    """Read a file that `Bootstrap.save` wrote."""
+    saved = read_document(path, KIND, VERSION)
+    try:
+        labels = saved["strata"]
+        totals = floats(saved["totals"]).reshape(-1, len(labels))
+        if not {"method", "seed", "shard", "replicates"} <= set(saved["run"]):
+            raise damaged(path, KIND)
+        return Bootstrap(
+            replicate_table(totals, saved["replicate"], labels),
+            saved["unit"],
+            saved["run"],
+            point_table(labels, *(floats(saved[k]) for k in ("estimate", "robust_se", "area_km2"))),
+            floats([saved[key] for key in _CELL_KEYS]),
+        )
+    except (KeyError, TypeError, ValueError):
+        raise damaged(path, KIND) from None

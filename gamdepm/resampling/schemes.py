@@ -1,0 +1,122 @@
+"""The ways to make replicates, and which one a request means."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.random import Generator
+
+from gamdepm.errors import GamdepmError, GamdepmWarning, InputError, did_you_mean, warn
+from gamdepm.gam.arrays import Floats
+from gamdepm.production import Fit
+from gamdepm.production.variance import posterior_root
+from gamdepm.resampling.refits import Refits
+from gamdepm.resampling.simulators import Simulator, Within
+
+METHODS = ("auto", "bravington", "parametric", "posterior", "robust")
+
+
+class Scheme(Protocol):
+    """What goes to a worker."""
+
+    @property
+    def block_size(self) -> int:
+        """Replicates are always made in the same blocks, so that they round alike in any run."""
+
+    def run(self, generators: Sequence[Generator]) -> Floats:
+        """A row per replicate, which holds NaN if it failed."""
+
+
+@dataclass(frozen=True, eq=False)
+class CoefficientDraws:
+    """Normal draws of the stacked coefficients, with covariance root × root′."""
+
+    centre: Floats
+    root: Floats
+    block_size: int = 50
+
+    def run(self, generators: Sequence[Generator]) -> Floats:
+        normal = [generator.standard_normal(self.root.shape[1]) for generator in generators]
+        return self.centre + normal @ self.root.T
+
+
+@dataclass(frozen=True, eq=False)
+class Reselections:
+    """Stepwise selection on each simulated survey.
+
+    The selected models share no coefficients, so a replicate's row is its density in each cell.
+    """
+
+    simulator: Simulator
+    fit: Fit
+    grid: Any
+    options: Mapping[str, Any]
+    cells: int
+    block_size: int = 1
+
+    def run(self, generators: Sequence[Generator]) -> Floats:
+        responses = self.simulator.responses(self.simulator.draw(generators))
+        return np.array([self._density(response) for response in responses])
+
+    def _density(self, response: Floats) -> Floats:
+        assert self.fit.selection is not None
+        with warnings.catch_warnings(action="ignore", category=GamdepmWarning):
+            try:
+                fit = self.fit.selection.run(replace(self.fit.survey, response=response))
+            except GamdepmError:
+                return np.full(self.cells, np.nan)
+            # A grid that lacks a candidate is the user's to mend, and no failed replicate.
+            domain = fit.domain(self.grid, **options_for(fit, self.options))
+        return fit.density(domain.covariates) if fit.converged else np.full(self.cells, np.nan)
+
+
+def options_for(fit: Fit, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The prediction options, less any value in `at` for a candidate that was not selected."""
+    used = (*fit.covariates.names, getattr(fit.model, "by", None))
+    return {**options, "at": {k: v for k, v in (options["at"] or {}).items() if k in used}}
+
+
+def choose_method(fit: Fit, method: str, reselect: bool | str, within: Within) -> str:
+    """The method that "auto" stands for, after refusing what cannot be done."""
+    if method not in METHODS:
+        raise InputError(f'There is no method="{method}". {did_you_mean(method, METHODS)}')
+    if reselect not in (False, True, "stepwise"):
+        raise InputError('reselect= is False, True for the smoothing, or "stepwise" for the terms.')
+    if reselect == "stepwise" and fit.selection is None:
+        raise InputError('reselect="stepwise" needs the fit that stepwise selection returned.')
+    last, survey = fit.parts[-1], fit.survey
+    counts = last.role == "density" and last.model.family.name in ("poisson", "quasipoisson")
+    staged = len(np.unique(survey.haul)) < len(survey)
+    if method == "auto":
+        method = "robust" if staged and not reselect else "parametric"
+        method = "bravington" if within or (counts and survey.is_count) else method
+    if method == "bravington":
+        if last.model.family.name == "tweedie" or (counts and not survey.is_count):
+            raise InputError(
+                "Bravington's method needs the CDF of counts or of positive amounts, which this "
+                'model has not. Use method="robust" or "parametric".'
+            )
+    elif within:
+        raise InputError(f'within= belongs to method="bravington", not to "{method}".')
+    if reselect and method in ("posterior", "robust"):
+        raise InputError(
+            f'method="{method}" refits nothing, so there is nothing to re-select; it allows for '
+            'smoothing through its covariance. With reselect=, use "bravington" or "parametric".'
+        )
+    if staged and method != "robust" and (method != "bravington" or last.role != "density"):
+        warn(
+            f'method="{method}" draws the rows of a haul independently for this model, which '
+            'understates the variance if they are alike. method="robust" allows for that.'
+        )
+    return method
+
+
+def coefficient_scheme(fit: Fit, method: str, reselect: bool, within: Within) -> Scheme:
+    """The scheme of every method whose replicates are coefficients."""
+    if method == "robust":
+        return CoefficientDraws(fit.coefficients, fit.robust_root)
+    if method == "posterior":
+        return CoefficientDraws(fit.coefficients, fit.with_external(posterior_root(fit.parts)))
+    return Refits.of(fit, Simulator.of(fit, method, within), reselect=reselect)
