@@ -13,6 +13,7 @@ from gamdepm.gam.design import Design, learn_design
 from gamdepm.gam.families import Family, family_named
 from gamdepm.gam.formula import Formula, parse_formula
 from gamdepm.gam.pirls import Problem
+from gamdepm.gam.pygam_engine import check_expressible, refit_with_pygam
 from gamdepm.gam.regression import Regression
 from gamdepm.gam.smoothness import estimate_smoothness
 from gamdepm.gam.terms import Smooth
@@ -29,6 +30,7 @@ def fit_gam(
     weights: ArrayLike | None = None,
     dispersion: pd.Series | None = None,
     select: bool = False,
+    engine: str = "gamdepm",
 ) -> Regression:
     """Fit a GAM, or a GLM if the formula has no smooth. A fit that does not converge warns.
 
@@ -44,6 +46,8 @@ def fit_gam(
         A label for each row, where each group has a dispersion of its own.
     select
         Let smooths shrink to nothing.
+    engine
+        With "pygam", the coefficients at the chosen smoothing come from pyGAM's solver.
 
     Examples
     --------
@@ -53,6 +57,8 @@ def fit_gam(
     """
     formula = parse_formula(formula) if not isinstance(formula, Formula) else formula
     family = family_named(family) if isinstance(family, str) else family
+    if engine == "pygam":
+        check_expressible(formula, family)
     y = _per_row("response", response, data)
     offset = _per_row("offset", 0 if offset is None else offset, data)
     weights = _per_row("weight", 1 if weights is None else weights, data)
@@ -76,6 +82,8 @@ def fit_gam(
     model = Regression(design, problem, estimate_smoothness(design, problem, family))
     if dispersion is not None:
         model = _with_group_dispersions(model, dispersion)
+    if engine == "pygam":
+        model = refit_with_pygam(model)
     if not model.converged:
         warn(
             f'The fit of "{formula}" did not converge, so its results may be wrong. '

@@ -163,6 +163,7 @@ class _Fitter:
                 weights=None if model.weights is None else data[model.weights],
                 dispersion=data[model.dispersion] if by_group else None,
                 select=model.select,
+                engine=model.engine,
             )
         except GamdepmError as error:
             raise type(error)(f"{self.survey.name}, {what}: {error}") from None

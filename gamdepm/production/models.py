@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.gam import Formula, family_named, parse_formula
+from gamdepm.gam.pygam_engine import check_expressible
 from gamdepm.gam.variables import as_label
 from gamdepm.survey import Survey
 
@@ -37,7 +38,8 @@ class GAM:
     select
         Let each smooth shrink to nothing, as mgcv's ``select=TRUE`` does.
     engine
-        "pygam" fits through pyGAM, for a second opinion, the models that it can express.
+        "pygam" takes the coefficients from pyGAM's solver, for a second opinion. Smooths must then
+        have ``bs="ps"`` or ``bs="re"``, and the family cannot be "negbin", "tweedie" or "cloglog".
 
     Examples
     --------
@@ -162,6 +164,9 @@ def _check_shared(model: Model) -> None:
     if model.engine not in ENGINES:
         hint = did_you_mean(model.engine, ENGINES)
         raise InputError(f'There is no engine="{model.engine}". {hint}')
+    if model.engine == "pygam":
+        for formula in model.formulas:
+            check_expressible(formula, family)
     if model.dispersion is not None and not family.free_scale:
         raise InputError(
             f"The {family.name} family has no dispersion to vary. "
