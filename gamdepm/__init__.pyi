@@ -20,6 +20,8 @@ from .grid import read_grid as read_grid
 from .production import GAM as GAM
 from .production import DeltaGAM as DeltaGAM
 from .production import Fit as Fit
+from .production.comparison import compare_models as compare_models
+from .production.cross_validation import cross_validate as cross_validate
 from .production.periods import read_periods as read_periods
 from .production.selection import select_terms as select_terms
 from .production.traditional import traditional_production as traditional_production
