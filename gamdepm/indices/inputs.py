@@ -1,0 +1,130 @@
+"""Arguments and columns, checked before an estimator sees them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from gamdepm.errors import InputError, did_you_mean, listed, named_rows
+from gamdepm.gam.arrays import Floats
+from gamdepm.gam.variables import as_label
+from gamdepm.io.tables import Table
+
+Source: TypeAlias = pd.DataFrame | str | Path
+
+
+def as_numbers(values: Any, name: str) -> Floats:
+    """A flat array of floats, with NaN where a value is missing."""
+    try:
+        if isinstance(values, pd.Series | pd.Index):
+            values = values.to_numpy(dtype=float, na_value=np.nan)
+        numbers = np.atleast_1d(np.asarray(values, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`{name}` must hold numbers only: {error}.") from error
+    if numbers.ndim != 1:
+        raise InputError(f"`{name}` must be one column of numbers, not of shape {numbers.shape}.")
+    return numbers
+
+
+def amounts(values: Any, name: str, *, most: float = np.inf) -> Floats:
+    """A flat array of numbers, none missing and all between 0 and `most`."""
+    numbers = as_numbers(values, name)
+    faults = {
+        "missing or infinite": ~np.isfinite(numbers),
+        "negative": numbers < 0,
+        f"above {most:g}": numbers > most,
+    }
+    for fault, mask in faults.items():
+        if mask.any():
+            where = listed(np.flatnonzero(mask) + 1)
+            place = f" at position {where}, counting from 1" if len(numbers) > 1 else ""
+            raise InputError(f"`{name}` is {fault}{place}. Correct it, or leave the value out.")
+    return numbers
+
+
+def positive(value: Any, name: str, *, below: float = np.inf) -> float:
+    """One number strictly between 0 and `below`."""
+    numbers = as_numbers(value, name)
+    if len(numbers) != 1 or not 0 < numbers[0] < below:
+        wanted = "above 0" if below == np.inf else f"between 0 and {below:g}"
+        raise InputError(f"`{name}` must be one finite number {wanted}, not {value!r}.")
+    return float(numbers[0])
+
+
+def choice(value: str, name: str, choices: Sequence[str]) -> str:
+    """One of a few words."""
+    if value not in choices:
+        raise InputError(f'`{name}` cannot be "{value}". {did_you_mean(value, choices)}')
+    return value
+
+
+def names(value: str | Iterable[str]) -> list[str]:
+    """Column names, of which a single one need not be in a list."""
+    return [value] if isinstance(value, str) else list(dict.fromkeys(value))
+
+
+def refuse_rows(table: Table, column: str, mask: NDArray[np.bool_], fault: str) -> None:
+    """Raise an error that names the rows in `mask`, if there are any."""
+    if mask.any():
+        raise InputError(
+            f'{table.name}: "{column}" is {fault} in {named_rows(np.asarray(table.rows)[mask])}. '
+            "Correct the values, or leave those rows out."
+        )
+
+
+def number_column(table: Table, column: str) -> Floats:
+    """A column of numbers with none missing."""
+    numbers = table.numbers(column)
+    refuse_rows(table, column, ~np.isfinite(numbers), "missing or infinite")
+    return numbers
+
+
+def amount_column(table: Table, column: str, *, zeros: bool = True) -> Floats:
+    """A column of catches or, without zeros, of efforts."""
+    numbers = number_column(table, column)
+    refuse_rows(table, column, numbers < 0, "negative")
+    if not zeros:
+        refuse_rows(table, column, numbers == 0, "0")
+    return numbers
+
+
+def label_column(table: Table, column: str) -> pd.Categorical:
+    """A column of labels with none missing; its categories are the labels that occur."""
+    values = table.data[table.column(column)]
+    refuse_rows(table, column, values.isna().to_numpy(), "missing")
+    if pd.api.types.is_float_dtype(values) and (values % 1 == 0).all():
+        values = values.astype("int64")
+    elif not isinstance(values.dtype, pd.CategoricalDtype):
+        values = values.map(lambda label: label.strip() if isinstance(label, str) else label)
+    return pd.Categorical(values).remove_unused_categories()
+
+
+def areas_by_label(
+    table: Table, labels: pd.Categorical, area: str | Mapping[Any, float] | pd.Series
+) -> Floats:
+    """The area of each stratum or year, from a column that repeats it or from a mapping."""
+    wanted = [as_label(label) for label in labels.categories]
+    if isinstance(area, str):
+        groups = pd.Series(amount_column(table, area, zeros=False)).groupby(labels.codes)
+        if varying := [wanted[code] for code in np.flatnonzero(groups.nunique() > 1)]:
+            raise InputError(
+                f'{table.name}: "{area}" varies within {listed(varying, quote=True)}. It must be '
+                "the whole area surveyed, not that of one tow or flight."
+            )
+        return groups.first().to_numpy()
+    if not isinstance(area, Mapping | pd.Series):
+        raise InputError("`area` must be a column's name, or a dict or Series of areas.")
+    given = {as_label(label): size for label, size in area.items()}
+    if unknown := [label for label in wanted if label not in given]:
+        raise InputError(f"`area` has no area for {listed(unknown, quote=True)}. Add it.")
+    return np.array([positive(given[label], f"area[{label}]") for label in wanted])
+
+
+def label_table(table: Table, columns: Iterable[str]) -> pd.DataFrame:
+    """Several columns of labels, under the names that they were asked for by."""
+    if not len(table):
+        raise InputError(f"{table.name} has no rows.")
+    return pd.DataFrame({name: label_column(table, name) for name in columns})

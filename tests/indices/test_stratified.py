@@ -1,0 +1,187 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import gamdepm as gd
+from gamdepm.errors import FitError, GamdepmWarning, InputError
+from gamdepm.indices import (
+    critical_area,
+    delta_mean,
+    spawning_area,
+    stratified_comparison,
+    stratified_production,
+)
+
+
+def box_area(south, north, width=0.5):
+    return 6371008.8**2 * np.radians(width) * np.diff(np.sin(np.radians([south, north])))[0]
+
+
+def survey_of(lon, lat, eggs, daily=True):
+    hauls = pd.DataFrame({"lon": lon, "lat": lat, "eggs": eggs})
+    return gd.read_survey(hauls, density="eggs", daily=daily)
+
+
+def grid_of(lon, lat):
+    return gd.read_grid(pd.DataFrame([(x, y) for x in lon for y in lat], columns=["lon", "lat"]))
+
+
+@pytest.fixture(scope="module")
+def row_of_blocks():
+    return grid_of(np.arange(-19.875, -17.5, 0.25), [50.125, 50.375])
+
+
+@pytest.mark.filterwarnings("ignore:The stratified estimate rests")
+def test_gaps_take_their_neighbours_or_the_nearest(row_of_blocks):
+    first, third = [2, 9, 4, 0], [30, 11]
+    survey = survey_of([-19.8] * 4 + [-18.8] * 2, 50.2, first + third)
+    a, b, area = delta_mean(first), delta_mean(third), box_area(50, 50.5)
+    total = stratified_production(survey, row_of_blocks).loc["total"]
+    assert total["estimate"] == pytest.approx(area * (1.5 * a.mean + 3.5 * b.mean))
+    assert total["se"] == pytest.approx(area * np.hypot(1.5 * a.se, 3.5 * b.se))
+    assert total["unsampled"] == pytest.approx(0.6)
+    zeros = stratified_production(survey, row_of_blocks, unsampled="zero")
+    assert zeros.loc["total", "estimate"] == pytest.approx(area * (a.mean + b.mean))
+
+
+def test_pope_and_woolner_by_hand():
+    grid = grid_of(np.arange(-19.875, -18.5, 0.25), [50.125, 50.375])
+    survey = survey_of([-19.8, -19.7, -19.3, -18.8, -18.7], 50.2, [0, 8, 5, 0, 0])
+    table = stratified_production(survey, grid, method="pope_woolner", constant=2)
+    cv2, area = np.expm1(np.log([2, 8]).var(ddof=1)), box_area(50, 50.5)
+    variance = 16 * cv2 / (2 + cv2) + 25 * cv2 / (1 + cv2)
+    expected = [9 * area, area * np.sqrt(variance)]
+    assert table.loc["total", ["estimate", "se"]].tolist() == pytest.approx(expected)
+    assert "adds 2 eggs/m²/day to zeros" in table.attrs["notes"][-1]
+
+
+@pytest.mark.filterwarnings("ignore:The stratified estimate rests")
+@pytest.mark.parametrize("west", [-20.0, 179.5])
+def test_cells_on_the_edges_of_blocks_and_strata_are_shared(west):
+    grid = grid_of(west + np.arange(0.25, 0.8, 0.25), [50.75, 51, 51.25])
+    grid = grid.with_strata(gd.latitude_strata([51], names=["s", "n"]))
+    lon = west + np.array([0.2, 0.5, 0.2, 0.7])
+    survey = survey_of((lon + 180) % 360 - 180, [50.7, 50.7, 51, 51.3], [1, 2, 30, 40])
+    expected = [3 * box_area(50.625, 51, 0.375), 70 * box_area(51, 51.375, 0.375)]
+    table = stratified_production(survey, grid)
+    assert table["estimate"].tolist() == pytest.approx([*expected, sum(expected)], rel=1e-5)
+    assert table["unsampled"].tolist() == [0, 0, 0]
+
+
+@pytest.mark.filterwarnings("ignore:The stratified estimate")
+@pytest.mark.parametrize("resolution", [0.2, 0.7])
+def test_a_flat_density_gives_the_grids_area(resolution):
+    shapes = {"a": [(-21, 47), (-13, 47), (-13, 54)], "b": [(-21, 47), (-13, 54), (-21, 54)]}
+    grid = gd.make_grid((-20, 48, -14, 53), resolution=resolution).with_strata(shapes)
+    rng = np.random.default_rng(0)
+    survey = survey_of(rng.uniform(-20, -14, 150), rng.uniform(48, 53, 150), 7.0)
+    table = stratified_production(survey, grid)
+    np.testing.assert_allclose(table["estimate"], 7e6 * grid.summary()["area_km2"], rtol=1e-9)
+    covariance = pd.DataFrame(table.attrs["covariance"]).to_numpy()
+    assert covariance[:2, :2].sum() == pytest.approx(table.loc["total", "se"] ** 2)
+    assert covariance[0, 1] > 0
+
+
+def test_hauls_outside_and_wide_gaps_are_reported(row_of_blocks):
+    survey = survey_of([-19.8, -19.7, -15.0], 50.2, [3, 4, 500])
+    with pytest.warns(GamdepmWarning) as caught:
+        table = stratified_production(survey, row_of_blocks)
+    assert "80 % of the area" in str(caught[0].message)
+    assert "leaves out row 2" in str(caught[1].message)
+    assert table.loc["total", "hauls"] == 2
+    with pytest.raises(FitError, match="No haul"):
+        stratified_production(survey_of([-30.0, -31.0], 50.2, 1), row_of_blocks)
+
+
+@pytest.fixture(scope="module")
+def simulated(example):
+    script, rng = example("borchers"), np.random.default_rng(3)
+    hauls = pd.DataFrame({"lon": rng.uniform(-20, -14, 400), "lat": rng.uniform(48, 53, 400)})
+    hauls["exposure"] = rng.uniform(0.5, 1.5, 400)
+    hauls["eggs"] = rng.poisson(script["density"](hauls) * hauls["exposure"])
+    grid = gd.make_grid((-20, 48, -14, 53), resolution=0.25)
+    grid = grid.with_strata(gd.latitude_strata([51], names=["south", "north"]))
+    return gd.read_survey(hauls, count="eggs", exposure="exposure"), grid, script
+
+
+def test_comparison_on_a_known_surface(simulated):
+    survey, grid, script = simulated
+    fit = gd.GAM("s(lon, lat, k=30)", family="quasipoisson").fit(survey)
+    table = stratified_comparison(fit, grid, script["ADULTS"])
+    truth = script["density"](grid.data) @ grid.area
+    for method in ("gam", "pennington", "pope_woolner"):
+        assert table.loc["total", method] == pytest.approx(
+            truth, abs=3 * table[f"{method}_se"].iloc[-1]
+        )
+        tonnes = table[method].iloc[:2] / (np.array([50 * 0.48, 45 * 0.55]) * 0.5e6)
+        assert table[f"{method}_biomass"].tolist() == pytest.approx([*tonnes, tonnes.sum()])
+    doubled = fit.integrate(grid)[["estimate", "se"]].iloc[::-1] * 2
+    given = stratified_comparison(survey, grid, production=doubled)
+    np.testing.assert_allclose(given["gam_se"], 2 * table["gam_se"])
+    with pytest.raises(InputError, match="same grid"):
+        stratified_comparison(fit, grid, production=doubled.loc[["total"]])
+    with pytest.raises(InputError, match="production="):
+        stratified_comparison(doubled, grid)
+
+
+def test_a_standing_stock_has_no_biomass(simulated):
+    survey, grid, script = simulated
+    standing = survey_of(survey.data["lon"], survey.data["lat"], survey.density, daily=False)
+    fit = gd.GAM("1", family="quasipoisson").fit(standing)
+    assert stratified_comparison(fit, grid).attrs["unit"] == "eggs"
+    with pytest.raises(InputError, match="eggs/day"):
+        stratified_comparison(fit, grid, script["ADULTS"])
+
+
+def test_mackerel_1992_against_a_plain_sum(real_data):
+    folder = real_data / "mackerel-1992"
+    hauls, cells = (pd.read_csv(folder / name) for name in ("stations.csv", "grid.csv"))
+    means = hauls["egg.dens"].groupby([hauls["lon"] // 0.5, hauls["lat"] // 0.5]).mean()
+    expected = sum(
+        means.get(((lon + dx) // 0.5, (lat + dy) // 0.5), 0)
+        * box_area(lat + dy - 0.0625, lat + dy + 0.0625, 0.125)
+        for lon, lat in zip(cells["lon"], cells["lat"], strict=True)
+        for dx in (-0.0625, 0.0625)
+        for dy in (-0.0625, 0.0625)
+    )
+    survey = gd.read_survey(folder / "stations.csv", count="egg.count", exposure="exposure")
+    grid = gd.read_grid(folder / "grid.csv").with_strata(gd.latitude_strata([51, 55]))
+    table = stratified_production(survey, grid, method="pope_woolner", unsampled="zero")
+    assert table.loc["total", "estimate"] == pytest.approx(expected, rel=1e-5)
+
+
+def test_spawning_area_from_stations():
+    table = spawning_area([3] * 11 + [0] * 408, station_area=137.3, critical=11 * 137.3)
+    expected = [11 * 137.3, 137.3 * np.sqrt(11 * 408 / 418), 0.5]
+    found = table.loc["total", ["estimate", "se", "probability_above"]]
+    assert found.tolist() == pytest.approx(expected)
+
+
+def test_spawning_area_from_the_nearest_haul(row_of_blocks):
+    survey = survey_of([-19.75, -19.75, -18.25], 50.25, [4, 0, 9])
+    km2 = spawning_area(survey, row_of_blocks).loc["total", "estimate"]
+    assert km2 == pytest.approx((2 / 2 + 3) * box_area(50, 50.5) / 1e6)
+
+
+def test_spawning_area_from_models_of_presence(simulated):
+    survey, grid, script = simulated
+    chances = -np.expm1(-np.outer(script["density"](grid.data), np.linspace(0.5, 1.5, 11)))
+    truth = chances.mean(axis=1) @ grid.area / 1e6
+    formula = "s(lon, lat, k=20)"
+    single = spawning_area(gd.GAM(formula, family="binomial").fit(survey), grid)
+    assert single.loc["total", "estimate"] == pytest.approx(truth, abs=3 * single["se"].iloc[-1])
+    for link in ("logit", "poisson"):
+        fit = gd.DeltaGAM(presence=formula, positive="lat", family="gamma", link=link).fit(survey)
+        table = spawning_area(fit, grid)
+        summed = fit.cell_table(grid)["presence"] @ grid.area / 1e6
+        assert table.loc["total", "estimate"] == pytest.approx(summed)
+        np.testing.assert_allclose(table["se"], single["se"], rtol=1e-6 if link == "logit" else 0.3)
+    with pytest.raises(InputError, match="no model of presence"):
+        spawning_area(gd.GAM("lat", family="quasipoisson").fit(survey), grid)
+
+
+def test_critical_area_inverts_the_biomass():
+    adults = {"fecundity": 11_021 / 20.9, "spawning_fraction": 0.175, "sex_ratio": 0.5}
+    assert critical_area(36_958, density=434.9, **adults) == pytest.approx(3921, abs=0.1)
+    with pytest.raises(InputError, match="sex_ratio"):
+        critical_area(36_958, density=434.9, **adults | {"sex_ratio": 50})
