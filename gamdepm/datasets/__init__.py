@@ -1,0 +1,6 @@
+"""Surveys to try the library on: a simulated one with a known truth, and a real public one."""
+
+from gamdepm.datasets.mackerel import MackerelSurvey, fetch_mackerel_1992
+from gamdepm.datasets.simulated import SimulatedSurvey, simulate_survey
+
+__all__ = ["MackerelSurvey", "SimulatedSurvey", "fetch_mackerel_1992", "simulate_survey"]
