@@ -8,7 +8,7 @@ import shapely
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows, warn
 from gamdepm.grid.cells import Cells
 from gamdepm.grid.geodesy import KM_PER_DEGREE, Floats, continuous_longitude
-from gamdepm.io.headers import folded
+from gamdepm.io.headers import folded, without_unit
 from gamdepm.io.numbers import to_numbers
 from gamdepm.io.tables import Table
 
@@ -34,10 +34,6 @@ _FRACTION = re.compile(r"(?:sea|water|wet|ocean)(?:ratio|frac|fraction|prop|prop
 _SLACK = 0.05
 
 
-def _plain(text: object) -> str:
-    return folded(str(text).replace("²", "2"))
-
-
 def _has_numbers(table: Table, header: str) -> bool:
     values, text = to_numbers(table.data[header])
     return header in table.ambiguous or np.isfinite(values).sum() > text.sum()
@@ -53,15 +49,17 @@ def area_columns(table: Table, area: str | bool | None) -> list[str]:
         raise InputError(f"area= is the name of a column, or false; not {area!r}.")
     if AREA_COLUMN in table.data:
         return [AREA_COLUMN]
-    return [h for h in table.data if _AREA.fullmatch(_plain(h)) and _has_numbers(table, h)]
+    named = [header for header in table.data if _AREA.fullmatch(folded(without_unit(header)))]
+    return [header for header in named if _has_numbers(table, header)]
 
 
 def _checked(table: Table, header: str, high: float, what: str) -> Floats:
     values = table.numbers(header)
     if (bad := ~((values >= 0) & (values <= high))).any() or not values.any():
         raise InputError(
-            f'{table.name}: "{header}" must be {what} in every row, but is {values[bad.argmax()]:g} '
-            f"in {named_rows(table.rows[bad | ~bad.any()])}. Correct or remove those rows."
+            f'{table.name}: "{header}" must be {what} in every row, but is '
+            f"{values[bad.argmax()]:g} in {named_rows(table.rows[bad | ~bad.any()])}. "
+            "Correct or remove those rows."
         )
     return values
 
@@ -71,10 +69,9 @@ def _in_m2(
 ) -> tuple[Floats, str]:
     """A column in m², and its unit. `whole` is the cells' own area, `exact` or a rough one."""
     values = _checked(table, header, 1e15, "an area")
-    if unit is not None and _plain(unit) not in _SPELLINGS:
+    if unit is not None and folded(unit) not in _SPELLINGS:
         raise InputError(f"area_unit={unit!r} is unknown. {did_you_mean(unit, _UNITS)}")
-    in_header = re.search(f"(?:^|area|[^a-z])({'|'.join(_SPELLINGS)})$", _words(header))
-    stated = _plain(unit or (in_header[1] if in_header else table.units.get(header, "")))
+    stated = folded(unit) if unit else _stated_unit(table, header)
     ratio = values / (np.nan if whole is None else whole)
     if stated in _SPELLINGS:
         unit = _SPELLINGS[stated]
@@ -94,20 +91,26 @@ def _in_m2(
         unit = fits[0]
     ratio = ratio * _UNITS[unit]
     large = ratio > 1 + _SLACK if exact else np.full(len(ratio), np.median(ratio) > 30)
-    if large.any() or ratio.max() < 2e-4:
+    if large.any() or ratio.max() < 0.02:
         rows = large if large.any() else ratio >= 0
         raise InputError(
             f'{table.name}: in {unit}, "{header}" is {np.median(ratio[rows]):.3g} times the size '
             f"of the cell in {named_rows(table.rows[rows])}. Check area_unit= and resolution=, "
             "or pass area=False to use the cells' own areas."
         )
+    if exact and ratio.max() < 0.7:
+        warn(
+            f'{table.name}: in {unit}, "{header}" is at most {100 * ratio.max():.0f} % of any '
+            "cell's size. Check its unit, unless every cell is partly land."
+        )
     return values * _UNITS[unit], unit
 
 
-def _words(header: str) -> str:
-    return re.sub(r"[\s^*)\]]", "", re.sub(r"(?<!sq)\s+(?=\D)", "_", header.lower())).replace(
-        "²", "2"
-    )
+def _stated_unit(table: Table, header: str) -> str:
+    """The unit in a row of units, in brackets, or at the end of the header; else ""."""
+    match = _AREA.fullmatch(folded(header))
+    last_word = re.split(r"[_. ]", header)[-1]
+    return folded(table.unit(header) or (match and match[1]) or last_word)
 
 
 def _fraction(table: Table, sea_fraction: str | bool | None) -> str | None:
@@ -115,7 +118,7 @@ def _fraction(table: Table, sea_fraction: str | bool | None) -> str | None:
         return table.column(sea_fraction)
     if sea_fraction not in (None, False):
         raise InputError(f"sea_fraction= is the name of a column, or false; not {sea_fraction!r}.")
-    found = [header for header in table.data if _FRACTION.fullmatch(_plain(header))]
+    found = [header for header in table.data if _FRACTION.fullmatch(folded(without_unit(header)))]
     return found[0] if found and sea_fraction is None else None
 
 
@@ -192,7 +195,9 @@ def nearest_cells(lon: Floats, lat: Floats, area: Floats | None = None) -> Cells
     shapes = np.array([shapely.box(*reach * [squeeze, 1, squeeze, 1])])
     if len(points) > 1:
         sites = shapely.multipoints(points)
-        shapes = shapely.get_parts(shapely.voronoi_polygons(sites, 0, shapes[0], ordered=True))
+        shapes = shapely.get_parts(
+            shapely.voronoi_polygons(sites, extend_to=shapes[0], ordered=True)
+        )
     shapes = shapely.transform(shapes, lambda xy: xy / [squeeze, 1])
     if area is not None:
         half = 0.75 * np.sqrt(np.maximum(area, np.median(area[area > 0]))) / 1000 / KM_PER_DEGREE

@@ -71,7 +71,7 @@ def add_covariate(
         values, origin = _between_points(grid, table, variable or name, method, crs)
     else:
         values, origin = np.array(source), "the values given"
-        if values.ndim == 0 and values.dtype.kind in "fiubU":
+        if values.ndim == 0 and values.dtype.kind in "fiub":
             values = np.full(len(grid), values)
         if values.shape != (len(grid),):
             raise InputError(

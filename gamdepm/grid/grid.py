@@ -203,8 +203,8 @@ class Grid:
         >>> grid.with_strata(gd.latitude_strata([50.5], ["south", "north"])).summary().round()
                  cells  area_km2
         stratum
-        south        2    7933.0
-        north        4   23303.0
+        south        2    7934.0
+        north        4   23302.0
         total        4   31236.0
         """
         return stratify(self, source, column, gaps, overlaps, crs)
@@ -229,7 +229,8 @@ class Grid:
             The covariate's name in formulas.
         source
             A raster (NetCDF, GeoTIFF or xarray), of which only the window needed is read; points
-            to interpolate between (a survey, a table or a file); or an array, a value per cell.
+            to interpolate between (a survey, a table or a file); an array with a value per
+            cell; or one number.
         variable
             The raster's variable or band, if it has several; the points' column, if not `name`.
         where

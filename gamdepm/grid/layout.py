@@ -230,9 +230,11 @@ def _report_lone_cells(table: Table, lattice: Lattice, size: str, given: bool) -
     lone = ~touching[0] & ~touching[1]
     if given:
         spread = [np.ptp(along) > 0 for along, _ in axes]
-        if len(table) > 8 and any(s and not t.any() for s, t in zip(spread, touching, strict=True)):
+        if len(table) > 8 and any(
+            s and t.mean() < 0.5 for s, t in zip(spread, touching, strict=True)
+        ):
             warn(
-                f"{table.name}: cells of {size} leave gaps between all their rows or columns, "
+                f"{table.name}: cells of {size} leave gaps between their rows or columns, "
                 "which no total covers. Check resolution=, which gives longitude first."
             )
     elif lone.mean() > 0.02 and lone.sum() > 1:

@@ -33,11 +33,20 @@ def even_axis(centres: Floats, word: str, step: float | None) -> tuple[float, fl
         raise IrregularError(f"all have the same {word}")
     guess = step or float(real[real < 1.5 * real.min()].mean())
     place = np.append(0, np.cumsum(np.round(gaps / guess))).astype(np.intp)
+    if step:
+        # A known step finds its place even among coarsely rounded values.
+        phase = np.angle(np.exp(2j * np.pi * values / step).sum()) / (2 * np.pi)
+        place = np.round(values / step - phase).astype(np.intp)
+        place -= place[0]
     candidates = [step] if step else _steps(values, place, rounding)
+    # Eighths rounded to tenths fit a lattice of tenths exactly, with every fifth line empty.
+    skipped = np.sum(np.diff(place) == 2)
+    if step is None and skipped > (0 if rounding > 0.9 * guess else max(1, 0.02 * len(place))):
+        candidates = []
     for candidate in candidates:
         offset = values - candidate * place
         # Coarser rounding than this could not be told from uneven spacing.
-        allowed = rounding if rounding < candidate / (2 if step else 3.9) else 1e-6 * candidate
+        allowed = rounding if rounding < candidate / (1.2 if step else 3.9) else 1e-6 * candidate
         if np.ptp(offset) <= allowed:
             first = (offset.min() + offset.max()) / 2
             tidy = np.round(2 * first / candidate) * candidate / 2
@@ -50,7 +59,10 @@ def _steps(values: Floats, place: Integers, rounding: float) -> list[float]:
     """The steps that could have given the values, most likely first."""
     fitted = float(np.polyfit(place, values - values[0], 1)[0])
     if np.ptp(values - fitted * place) < 1e-9 * max(fitted, 1):
-        return [float(f"{fitted:.12g}")]
+        # A few twelfths rounded to hundredths can pass for an exact step of 0.08.
+        fitting = [n for n in _DENOMINATORS if np.ptp(values - place / n) < rounding < fitted / 3.9]
+        doubtful = fitting and all(abs(fitted * n - 1) > 1e-6 for n in fitting)
+        return [] if doubtful else [float(f"{fitted:.12g}")]
     simple = [round(fitted * parts) / parts for parts in _DENOMINATORS]
     # A step from rounded values is trusted only as far as the whole run of them pins it down.
     doubt = rounding / np.ptp(values)

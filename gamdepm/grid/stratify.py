@@ -15,9 +15,9 @@ from scipy import sparse
 
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.cells import Cells
-from gamdepm.grid.geodesy import Floats, nearest
+from gamdepm.grid.geodesy import Floats, Integers, nearest
 from gamdepm.grid.options import choose
-from gamdepm.grid.shapes import polygonal
+from gamdepm.grid.shapes import all_polygonal, polygonal
 from gamdepm.grid.strata import (
     SLIVER,
     LatitudeStrata,
@@ -113,6 +113,8 @@ def stratify(
     gap = 1 - shares.sum(axis=1)
     gap[gap < 10 * SLIVER] = 0
     if gap.any():
+        if gaps == "drop" and boundaries:
+            grid = _trimmed(grid, boundaries, np.flatnonzero((gap > 0) & (gap < 1)))
         grid, names, shares = _close_gaps(grid, names, shares, gap, gaps)
     shares = sparse.csr_array(sparse.diags_array(1 / shares.sum(axis=1)) @ shares)
     return replace(grid, division=Division(names, shares, boundaries))
@@ -121,6 +123,15 @@ def stratify(
 def _is_file(text: str) -> bool:
     suffixes = (".gpkg", ".shp", ".geojson", ".json", ".zip", ".parquet")
     return Path(text).suffix.lower() in suffixes or Path(text).is_file()
+
+
+def _trimmed(grid: Grid, boundaries: LatitudeStrata | PolygonStrata, partial: Integers) -> Grid:
+    """The grid with the shapes of some cells cut down to the strata."""
+    cells, (west, _, east, _) = grid.cells, grid.bounds
+    covered = shapely.union_all(boundaries.regions(west, east))
+    shapes = np.full(len(cells), None) if cells.shapes is None else cells.shapes.copy()
+    shapes[partial] = all_polygonal(shapely.intersection(cells.polygons(partial), covered))
+    return replace(grid, cells=replace(cells, shapes=shapes))
 
 
 def _close_gaps(
