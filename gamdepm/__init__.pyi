@@ -20,9 +20,12 @@ from .grid import read_grid as read_grid
 from .production import GAM as GAM
 from .production import DeltaGAM as DeltaGAM
 from .production import Fit as Fit
+from .production.annual import annual_production as annual_production
+from .production.classical import classical_production as classical_production
 from .production.comparison import compare_models as compare_models
 from .production.cross_validation import cross_validate as cross_validate
 from .production.periods import read_periods as read_periods
+from .production.season import Season as Season
 from .production.selection import select_terms as select_terms
 from .production.traditional import traditional_production as traditional_production
 from .report import plot_density as plot_density
@@ -35,5 +38,6 @@ from .survey import Survey as Survey
 from .survey import read_calcofi_survey as read_calcofi_survey
 from .survey import read_ices_survey as read_ices_survey
 from .survey import read_survey as read_survey
+from .survey.staged import read_staged_survey as read_staged_survey
 
 __version__: str

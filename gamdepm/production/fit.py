@@ -15,9 +15,12 @@ from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach
 from gamdepm.production.effects import PartialEffect, partial_effects
 from gamdepm.production.models import Model
+from gamdepm.production.mortality import mortality_table, unit_at_age
 from gamdepm.production.parts import Part
 from gamdepm.production.prediction import Predictor
 from gamdepm.production.residuals import generator, quantile_residuals, variogram
+from gamdepm.production.season import Season
+from gamdepm.production.season_domain import SeasonDomain, season_domain
 from gamdepm.production.summary import Summary, summarise
 from gamdepm.production.totals import Totals, cell_table, integrate, warn_if_mostly_extrapolated
 from gamdepm.production.variance import robust_root
@@ -107,7 +110,12 @@ class Fit:
         return density
 
     def integrate(
-        self, grid: Grid, *, at: At = None, clamp: bool = False, max_distance: float | None = None
+        self,
+        grid: Grid | Season,
+        *,
+        at: At = None,
+        clamp: bool = False,
+        max_distance: float | None = None,
     ) -> pd.DataFrame:
         """Egg production by stratum and in total, with robust standard errors.
 
@@ -115,7 +123,8 @@ class Fit:
         -------
         pandas.DataFrame
             ``estimate``, ``se``, ``cv``, log-normal 95 % limits ``lower`` and ``upper``, and
-            ``area_km2``. ``attrs["unit"]`` is "eggs/day", or "eggs" without a stage duration.
+            ``area_km2``. ``attrs["unit"]`` is "eggs/day", or "eggs" without a stage duration;
+            over a `Season` it is "eggs/year".
         """
         return self.totals(self.domain(grid, at, clamp, max_distance)).table(self.robust_root)
 
@@ -127,6 +136,11 @@ class Fit:
         A delta model adds ``presence`` and ``positive_density``; with the Poisson link they are
         those of a haul of the median exposure.
         """
+        if isinstance(grid, Season):
+            raise InputError(
+                "A season has a surface for each date. Take them from annual_production(fit, "
+                f'season), or pass season.grid with at={{"{grid.time}": ...}}.'
+            )
         domain = self.domain(grid, at, clamp, max_distance)
         exposure = float(np.median(self.survey.exposure))
         return cell_table(self.parts, self.coefficients, self.robust_root, domain, exposure)
@@ -177,9 +191,17 @@ class Fit:
         """
         return variogram(self.survey, self.residuals(seed=seed), generator(seed), bins, max_lag)
 
+    def mortality(self, *, by: str | None = None) -> pd.DataFrame:
+        """The mortality Z of staged eggs, per day: ``estimate``, robust ``se`` and 95 % limits.
+
+        Where the formula lets Z vary, the row "all" is its mean over the eggs sampled, and `by`
+        adds a row for each level of a column.
+        """
+        return mortality_table(self, by)
+
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"
-        lines = [f"Fit to {len(self.survey):,} hauls of {self.survey.name}{state}"]
+        lines = [f"Fit to {len(np.unique(self.survey.haul)):,} hauls of {self.survey.name}{state}"]
         for part in self.parts:
             model = part.model
             lines.append(
@@ -212,7 +234,7 @@ class Fit:
 
     def domain(
         self,
-        grid: Grid | Domain,
+        grid: Grid | Season | Domain,
         at: At = None,
         clamp: bool = False,
         max_distance: float | None = None,
@@ -220,6 +242,9 @@ class Fit:
         if isinstance(grid, Domain):
             return grid
         unit = "m²" if self.unit == "probability" else self.unit.replace("/m²", "")
+        unit = unit_at_age(unit, self.defaults, self._at(at))
+        if isinstance(grid, Season):
+            return season_domain(self.covariates, grid, unit, self._at(at), clamp, max_distance)
         return grid_domain(self.covariates, grid, unit, self._at(at), clamp, max_distance)
 
     def totals(self, domain: Domain) -> Totals:
@@ -227,6 +252,8 @@ class Fit:
             warn("This total comes from a fit that did not converge, and may be wrong.")
         summed = integrate(self.parts, self.coefficients, domain)
         warn_if_mostly_extrapolated(summed)
+        if isinstance(domain, SeasonDomain):
+            domain.review(summed.density)
         return summed
 
     def _at(self, at: At) -> dict[str, Any]:

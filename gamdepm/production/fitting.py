@@ -21,6 +21,7 @@ from gamdepm.gam.variables import levels_of
 from gamdepm.production.covariates import Covariates, complete_survey
 from gamdepm.production.fit import Fit
 from gamdepm.production.models import GAM, PRESENCE_FAMILIES, DeltaGAM, Model
+from gamdepm.production.mortality import at_spawning, check_ages
 from gamdepm.production.parts import LEVEL, Part, groups_given_presence
 from gamdepm.survey import Survey
 
@@ -38,9 +39,10 @@ def fit_model(model: Model, survey: Survey) -> Fit:
             f"{survey.name}: none of the {len(survey)} hauls has eggs, so the estimate is 0 and "
             "there is nothing to model. Check the count column and any filter."
         )
+    check_ages(model, survey)
     fitter = _Fitter(model, survey, Covariates(model, survey).hauls)
     parts = [fitter.single(model)] if isinstance(model, GAM) else fitter.delta(model)
-    return Fit(model, survey, tuple(parts))
+    return at_spawning(Fit(model, survey, tuple(parts)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,254 @@
+"""Annual egg production from a space-by-date GAM, with its curve and its periods."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gamdepm.errors import InputError, did_you_mean
+from gamdepm.gam.arrays import Floats
+from gamdepm.grid import Grid
+from gamdepm.io.codes import code_key
+from gamdepm.production.domain import chunks
+from gamdepm.production.estimates import estimate_table
+from gamdepm.production.fit import At, Fit
+from gamdepm.production.periods import Periods
+from gamdepm.production.prediction import Predictor
+from gamdepm.production.season import Season
+from gamdepm.production.season_domain import SeasonDomain
+from gamdepm.production.totals import Totals, totals_table
+from gamdepm.survey import Survey
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_TITLE = "Annual egg production by a GAM, in eggs/year, with robust 95 % limits"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AnnualProduction:
+    """What `annual_production` returns. `aepm_biomass` takes it as it is.
+
+    Attributes
+    ----------
+    fit : Fit
+    season : Season
+    """
+
+    fit: Fit
+    season: Season
+    _domain: SeasonDomain
+    _totals: Totals
+
+    @property
+    def grid(self) -> Grid:
+        """The season's grid."""
+        return self.season.grid
+
+    @property
+    def periods(self) -> Periods | None:
+        """The season's periods, if it was given any."""
+        return self.season.periods
+
+    @property
+    def unit(self) -> str:
+        """The unit of `summary`: "eggs/year"."""
+        return self._domain.unit
+
+    def summary(self) -> pd.DataFrame:
+        """The table of ``fit.integrate(season)``, with two shares of each estimate.
+
+        `extrapolated_share` is from days before the first haul, after the last, or more than 20
+        days from any. `unsampled_share` is from places at dates before or after their own hauls.
+        """
+        days, places = self._domain.shares(self._totals.density)
+        table = self._totals.table(self.fit.robust_root)
+        return table.assign(extrapolated_share=days, unsampled_share=places)
+
+    def curve(self, stratum: str = "total") -> pd.DataFrame:
+        """Production in eggs/day on each day, with pointwise limits; it sums to the annual total.
+
+        `extrapolated` marks the days of the summary's `extrapolated_share`.
+        """
+        labels, domain = self.grid.labels, self._domain
+        if stratum not in labels:
+            raise InputError(f'There is no stratum "{stratum}". {did_you_mean(stratum, labels)}')
+        sums = self._node_sums[:, :, labels.index(stratum)]
+        daily = np.einsum("dn,dp,npk->dk", domain.timing, domain.blend, sums, optimize=True)
+        se = np.linalg.norm(daily[:, 1:] @ self.fit.robust_root, axis=1)
+        table = estimate_table([""] * len(se), daily[:, 0], se, extrapolated=domain.unsampled_days)
+        table = table.set_axis(self.season.days)
+        table.attrs["unit"] = self._daily_unit
+        return table
+
+    def daily(self, period: object) -> pd.DataFrame:
+        """One period's mean production in eggs/day, by stratum and in total."""
+        domain, index = self._domain, self._index(period)
+        mixture = (domain.timing.T * self._mean_over(index)) @ domain.blend
+        sums = np.einsum("np,nplk->lk", mixture, self._node_sums)
+        spread = sums[:, 1:] @ self.fit.robust_root
+        area = self.grid.area_matrix.T @ domain.areas[index] / 1e6
+        return totals_table(
+            domain.labels, sums[:, 0], spread @ spread.T, self._daily_unit, area_km2=area
+        )
+
+    def by_period(self) -> pd.DataFrame:
+        """A row per period: its dates, hauls, mean production in eggs/day, and `eggs` within it."""
+        spans, days = self.season.spans, self.season.days
+        table = pd.DataFrame({"start": days[spans["first"]], "end": days[spans["last"]]})
+        table = table.set_axis(spans.index).assign(days=spans["last"] - spans["first"] + 1)
+        when, haul = self.season.period_of(self._domain.axis.hauls), self.fit.survey.haul
+        table["hauls"] = [len(np.unique(haul[when == index])) for index in range(len(table))]
+        totals = pd.DataFrame([self.daily(name).iloc[-1] for name in table.index], table.index)
+        table = table.join(totals)
+        table["eggs"] = table["estimate"] * table["days"]
+        table.attrs["unit"] = self._daily_unit
+        return table
+
+    def hauls(self, period: object) -> Survey | None:
+        """The hauls that are nearest in date to a period, or None if there are none."""
+        own = self.season.period_of(self._domain.axis.hauls) == self._index(period)
+        return self.fit.survey.subset(own, "in another period") if own.any() else None
+
+    def cell_table(self, period: object = None) -> pd.DataFrame:
+        """A row per cell: `density`, its robust `cv`, and whether it is mostly `extrapolated`.
+
+        The density is a period's mean in eggs/m²/day, or without a period the season's sum in
+        eggs/m²/year. It is NaN outside the area, and times a cell's area gives its production.
+        """
+        domain, fit, size = self._domain, self.fit, len(self.grid)
+        whole = np.ones(len(self.season.days))
+        days = domain.days_in_rows(
+            whole if period is None else self._mean_over(self._index(period))
+        )
+        eggs = days * self._totals.density
+        density, se = np.bincount(domain.cell, eggs, size), np.zeros(size)
+        for cells in chunks(size, max(8192 // len(domain.nodes), 1)):
+            rows = np.flatnonzero(
+                (days > 0) & (domain.cell >= cells.start) & (domain.cell < cells.stop)
+            )
+            if len(rows):
+                place = (domain.cell[rows] - cells.start, np.arange(len(rows)))
+                by_cell = sparse.csr_array((eggs[rows], place), (len(se[cells]), len(rows)))
+                slopes = by_cell @ self._log_gradient(rows)
+                se[cells] = np.linalg.norm(slopes @ fit.robust_root, axis=1)
+        counted = np.bincount(domain.cell, days, size)
+        doubtful = np.bincount(
+            domain.cell, days * (domain.extrapolated | domain.unsampled_rows), size
+        )
+        table = pd.DataFrame(
+            {
+                "density": np.where(counted > 0, density, np.nan),
+                "cv": se / np.where(density > 0, density, np.nan),
+                "extrapolated": doubtful > counted / 2,
+            }
+        )
+        unit = self.unit if period is None else self._daily_unit
+        table.attrs["unit"] = unit.replace("eggs/", "eggs/m²/")
+        return table
+
+    def surface(self) -> "xr.Dataset":
+        """Every period's `cell_table` along a dimension `period`, and `annual_density`."""
+        import xarray as xr
+
+        def placed(table: pd.DataFrame) -> "xr.Dataset":
+            units = dict.fromkeys(table, "1") | {"density": table.attrs["unit"]}
+            return self.grid.to_dataset({name: table[name] for name in table}, units=units)
+
+        names = list(self.season.spans.index)
+        layers = [placed(self.cell_table(name)) for name in names]
+        varying = ["density", "cv", "extrapolated"]
+        dataset = xr.concat(
+            layers, "period", data_vars=varying, coords="minimal", compat="override"
+        )
+        annual = placed(self.cell_table())["density"]
+        return dataset.assign_coords(period=names).assign(annual_density=annual)
+
+    def __repr__(self) -> str:
+        tables = [table.to_string(float_format="{:.4g}".format) for table in self._shown()]
+        return "\n".join([_TITLE, repr(self.season), *tables])
+
+    def _repr_html_(self) -> str:
+        tables = "".join(table.to_html(float_format="{:.4g}".format) for table in self._shown())
+        return f"<p>{_TITLE}<br>{escape(repr(self.season))}</p>{tables}"
+
+    def _shown(self) -> list[pd.DataFrame]:
+        periods = self.by_period()[["start", "end", "hauls", "area_km2", "estimate", "cv"]]
+        return [self.summary(), periods.rename(columns={"estimate": self._daily_unit})]
+
+    @property
+    def _daily_unit(self) -> str:
+        return self.unit.replace("/year", "/day")
+
+    def _index(self, period: object) -> int:
+        names = list(self.season.spans.index)
+        keys = [code_key(name) for name in names]
+        if code_key(period) not in keys:
+            raise InputError(f'The season has no period "{period}". {did_you_mean(period, names)}')
+        return keys.index(code_key(period))
+
+    def _mean_over(self, index: int) -> Floats:
+        """Weights on the season's days that give the mean over a period."""
+        first, last = self.season.spans.iloc[index]
+        days = np.zeros(len(self.season.days))
+        days[first : last + 1] = 1 / (last - first + 1)
+        return days
+
+    def _log_gradient(self, rows: np.ndarray) -> Floats:
+        predictor = Predictor.at(self.fit.parts, self._domain.covariates.iloc[rows])
+        return predictor.log_gradient(self.fit.coefficients)
+
+    @cached_property
+    def _node_sums(self) -> Floats:
+        """Eggs/day, then its gradient, by node, by the period whose area is used, and by label."""
+        domain, size = self._domain, 1 + len(self.fit.coefficients)
+        sums = np.zeros((len(domain.nodes), len(domain.areas), len(domain.labels), size))
+        for node in range(len(domain.nodes)):
+            own = np.flatnonzero(domain.node == node)
+            for rows in (own[part] for part in chunks(len(own))):
+                values = np.column_stack([np.ones(len(rows)), self._log_gradient(rows)])
+                values *= self._totals.density[rows, None]
+                cells = self.grid.area_matrix[domain.cell[rows]].T
+                for period, area in enumerate(domain.areas[:, domain.cell[rows]]):
+                    sums[node, period] += (cells * area) @ values
+        return sums
+
+
+def annual_production(
+    fit: Fit,
+    season: Season,
+    *,
+    at: At = None,
+    clamp: bool = False,
+    max_distance: float | None = None,
+) -> AnnualProduction:
+    """Sum a space-by-date GAM over a region and a season. It warns where it extrapolates in time.
+
+    Parameters
+    ----------
+    fit
+        A fit whose formula has the season's `time`, as in ``te(lon, lat, day_of_year, d=c(2, 1))``.
+    season
+        The grid and the days.
+    at, clamp, max_distance
+        As for `Fit`. `clamp` also holds the date within those of the hauls.
+
+    Examples
+    --------
+    >>> import gamdepm as gd
+    >>> grid = gd.make_grid((-20, 50, -19, 51), resolution=1)
+    >>> hauls = pd.DataFrame({"lon": -19.5, "lat": 50.5, "day": [1, 1, 10], "n": [8, 12, 10]})
+    >>> fit = gd.GAM("day").fit(gd.read_survey(hauls, count="n", exposure=1))
+    >>> annual = annual_production(fit, Season(grid, start=1, end=10, time="day"))
+    >>> annual.cell_table()["density"].round(3).tolist()
+    [100.0]
+    """
+    if not isinstance(fit, Fit) or not isinstance(season, Season):
+        raise InputError("annual_production takes a fit, and then a Season(grid, ...).")
+    domain = fit.domain(season, at, clamp, max_distance)
+    assert isinstance(domain, SeasonDomain)
+    return AnnualProduction(fit, season, domain, fit.totals(domain))

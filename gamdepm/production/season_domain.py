@@ -1,0 +1,208 @@
+"""A season as cells × dates with weights in m²·day, and how far its total rests on hauls."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.interpolate import CubicSpline
+from scipy.spatial import ConvexHull, QhullError
+
+from gamdepm.errors import InputError, listed, warn
+from gamdepm.gam.arrays import Floats, Integers, Mask
+from gamdepm.grid.geodesy import local_km
+from gamdepm.production.covariates import Covariates
+from gamdepm.production.domain import Domain, chunks, grid_domain
+from gamdepm.production.season import Season
+from gamdepm.production.season_days import TimeAxis, day_text, linear_weights, time_axis
+
+MAX_ROWS = 5_000_000  # of cells × dates
+FAR_DAYS = 20  # from every haul, which makes a day between surveys an extrapolation
+# Shares of the total past which there is a warning.
+_UNSAMPLED_DAYS, _UNSAMPLED_PLACES, _COARSE_STEP = 0.01, 0.2, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class SeasonDomain(Domain):
+    """Cells at a few dates, the nodes, between which the density is interpolated.
+
+    On day d, row r counts for ``timing[d, node[r]] × (blend @ areas)[d, cell[r]]`` of its cell.
+
+    Attributes
+    ----------
+    nodes
+        In days since the season's start.
+    node, cell
+        Of each row, as places in `nodes` and in the grid.
+    timing
+        Days × nodes: the interpolation, times any taper.
+    blend
+        Days × periods: the mixture of the periods' areas.
+    areas
+        Periods × cells: the fraction of each cell that counts.
+    unsampled_days
+        For each day, whether it is outside the hauls' dates or far from all of them.
+    unsampled_rows
+        For each row, whether its place was only sampled earlier, or only later.
+    """
+
+    season: Season
+    axis: TimeAxis
+    nodes: Floats
+    node: Integers
+    cell: Integers
+    timing: Floats
+    blend: Floats
+    areas: Floats
+    unsampled_days: Mask
+    unsampled_rows: Mask
+
+    def on_grid(self, values: Floats) -> Floats:
+        """NaN: a cell has a row for each date, and no one value. `AnnualProduction` has maps."""
+        return np.full(len(self.kept), np.nan)
+
+    def days_in_rows(self, days: Floats) -> Floats:
+        """The days that each row stands for, in a sum with these weights on the season's days."""
+        return ((self.timing.T * days) @ self.blend @ self.areas)[self.node, self.cell]
+
+    def shares(self, density: Floats) -> tuple[Floats, Floats]:
+        """Of each label's total: the share on `unsampled_days`, and that in `unsampled_rows`."""
+        cells = self.season.grid.area_matrix[self.cell]
+        total = self.weights.T @ density
+        parts = (
+            cells.T @ (density * self.days_in_rows(1.0 * self.unsampled_days)),
+            self.weights.T @ (density * self.unsampled_rows),
+        )
+        days, places = (part / np.where(total > 0, total, np.inf) for part in parts)
+        return days, places
+
+    def review(self, density: Floats) -> None:
+        """Warn where the total is extrapolated in time, or its dates are too far apart."""
+        days, places = (share[-1] for share in self.shares(density))
+        if days > _UNSAMPLED_DAYS:
+            runs = np.flatnonzero(np.diff(np.r_[0, self.unsampled_days, 0])).reshape(-1, 2)
+            when = listed(
+                f"{day_text(self.season.days[first])} to {day_text(self.season.days[after - 1])}"
+                for first, after in runs
+            )
+            advice = "" if self.season.taper else ", or let its ends fall to 0 with taper=True"
+            warn(
+                f"{days:.1%} of the annual total is extrapolated in time, to days before, after "
+                f"or far from every haul: {when}. Check the season's limits{advice}."
+            )
+        if places > _UNSAMPLED_PLACES:
+            warn(
+                f"{places:.0%} of the annual total is from places at dates before or after they "
+                "were sampled. Look at the maps by period; Season(area=...) limits each period to "
+                "its own area."
+            )
+        if len(self.nodes) > 3 and self.nodes[1] - self.nodes[0] > 1:
+            eggs = np.bincount(self.node, density * self.season.grid.area[self.cell])
+            days_between = np.arange(self.nodes[0], self.nodes[-1])
+            straight = np.interp(days_between, self.nodes, eggs).sum()
+            curved = CubicSpline(self.nodes, eggs)(days_between).sum()
+            if abs(straight - curved) > _COARSE_STEP * straight:
+                warn(
+                    "Production changes so fast that interpolating between dates moves the total "
+                    f"by about {abs(curved / straight - 1):.0%}. Pass a smaller step= to Season."
+                )
+
+
+def season_domain(
+    covariates: Covariates,
+    season: Season,
+    unit: str,
+    at: Mapping[str, Any],
+    clamp: bool,
+    max_distance: float | None,
+) -> SeasonDomain:
+    """Every cell at each node. `unit` is that of a total over the grid alone."""
+    survey, grid, time = covariates.survey, season.grid, season.time
+    if not unit.startswith("eggs/day"):
+        raise InputError(
+            f"A sum over a season needs eggs/day, and this fit gives {unit}. Fit a density to a "
+            "survey read with stage_duration=, or with daily=True if it is already per day."
+        )
+    if time in at:
+        raise InputError(f'The season sets "{time}" for each day, so leave it out of at=.')
+    axis = time_axis(covariates, time, season.days)
+    days = np.arange(float(len(season.days)))
+    first, last = axis.hauls.min(), axis.hauls.max()
+    nodes, timing = _timing(season, days, first, last)
+    if len(nodes) * len(grid) > MAX_ROWS:
+        raise InputError(
+            f"{len(grid):,} cells on {len(nodes)} dates are more than the limit of {MAX_ROWS:,}. "
+            "Use a coarser grid, or a larger step=."
+        )
+    base = grid_domain(covariates, grid, unit, {**at, time: axis.origin}, clamp, max_distance)
+    areas = season.areas(survey, axis.hauls) * base.kept
+    edges = season.spans.to_numpy(float) + np.array([-1e-6, 1e-6])  # a period can be one day
+    blend = linear_weights(days, edges.ravel()).reshape(len(days), -1, 2).sum(axis=2)
+
+    standing_for = timing.T @ blend @ areas
+    used = standing_for.any(axis=0)
+    if not used.any():
+        raise InputError(f"No cell of {grid.name} is in the area of any period.")
+    cell, node = np.tile(np.flatnonzero(used), len(nodes)), np.arange(len(nodes)).repeat(used.sum())
+    counts = standing_for[node, cell] > 0
+    cell, node = cell[counts], node[counts]
+    prepared = (np.cumsum(base.kept) - 1)[cell]
+    when = np.clip(nodes, first, last) if clamp else nodes
+    frame = base.covariates.iloc[prepared].assign(**{time: axis.origin + when[node]})
+    weights = sparse.diags_array(standing_for[node, cell]) @ grid.area_matrix[cell]
+    to_haul = np.abs(days[:, None] - np.unique(axis.hauls)).min(axis=1)
+    return SeasonDomain(
+        covariates=frame,
+        weights=sparse.csr_array(weights),
+        labels=grid.labels,
+        area=grid.area_matrix.T @ areas.max(axis=0) / 1e6,
+        unit=unit.replace("/day", "/year"),
+        kept=used,
+        extrapolated=base.extrapolated[prepared],
+        season=season,
+        axis=axis,
+        nodes=nodes,
+        node=node,
+        cell=cell,
+        timing=timing,
+        blend=blend,
+        areas=areas,
+        unsampled_days=(days <= first - 1) | (days >= last + 1) | (to_haul > FAR_DAYS),
+        unsampled_rows=_sampled_at_other_dates(covariates, season, axis.hauls, cell, nodes[node]),
+    )
+
+
+def _timing(season: Season, days: Floats, first: float, last: float) -> tuple[Floats, Floats]:
+    """The nodes, and each day's weights on them."""
+    low, high, ramp = 0.0, days[-1], np.ones(len(days))
+    if season.taper:
+        low, high = np.clip([np.floor(first), np.ceil(last)], low, high)
+        # Production is 0 at the instant when the season opens, half a day before its first noon.
+        ramp = np.interp(days, [-0.5, low, high, days[-1] + 0.5], [0, 1, 1, 0])
+    step = season.step or math.ceil(len(days) / 40)
+    nodes = np.linspace(low, high, math.ceil((high - low) / step) + 1)
+    return nodes, linear_weights(days, nodes) * ramp[:, None]
+
+
+def _sampled_at_other_dates(
+    covariates: Covariates, season: Season, haul_days: Floats, cell: Integers, days: Floats
+) -> Mask:
+    """Which rows are inside the hauls' convex hull in space, but outside that in space and time."""
+    hauls, cells = covariates.survey.data, season.grid.data
+    sampled = np.column_stack(
+        [*local_km(hauls["lon"], hauls["lat"], *covariates.centre), haul_days]
+    )
+    places = np.column_stack(local_km(cells["lon"], cells["lat"], *covariates.centre))
+    try:
+        region, volume = ConvexHull(sampled[:, :2]), ConvexHull(sampled)
+    except QhullError:
+        return np.zeros(len(cell), bool)
+    return _inside(region, places)[cell] & ~_inside(volume, np.column_stack([places[cell], days]))
+
+
+def _inside(hull: ConvexHull, points: Floats) -> Mask:
+    normals, offsets = hull.equations[:, :-1].T, hull.equations[:, -1]
+    parts = [(points[rows] @ normals + offsets).max(axis=1) < 1e-6 for rows in chunks(len(points))]
+    return np.concatenate(parts)

@@ -1,0 +1,262 @@
+"""Surveys whose eggs are counted by stage or by age."""
+
+import inspect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from numbers import Real
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, did_you_mean, listed, warn
+from ..io.codes import code_text, read_codes
+from ..io.tables import TableSource, read_table
+from .ageing import Ageing, ByStage
+from .exposure import read_response
+from .findings import Findings, Quantity
+from .hauls import Survey
+from .reading import read_survey
+from .sampling import Sampling, StageDuration
+
+AGE, WIDTH, STAGE = "age", "stage_duration", "stage"
+Eggs: TypeAlias = str | Sequence[str] | Mapping[str, str]
+
+_ABSENT = ("warn", "zero", "uncounted")
+_HIGHEST_MORTALITY = 5  # per day, at which 1 egg in 150 lives for a day
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class StagedSurvey(Survey):
+    """A survey with a row per haul and stage, as `read_staged_survey` returns it.
+
+    `data` has the columns `age` and `stage_duration`, in days. A fit to it predicts at age 0, so
+    either its formula has the term ``age``, or the mortality is fixed by `with_mortality`.
+
+    Attributes
+    ----------
+    mortality, mortality_se : float
+        The fixed rate per day, None if it is to be estimated, and its standard error.
+    """
+
+    mortality: float | None = None
+    mortality_se: float = 0.0
+
+    def with_mortality(self, rate: float, *, se: float) -> "StagedSurvey":
+        """The survey with a known mortality, so that its densities are those at spawning.
+
+        Parameters
+        ----------
+        rate
+            Z per day. The survival exp(−Z·age) joins the exposure.
+        se
+            Its standard error, which totals and bootstraps carry; 0 takes it as exact.
+        """
+        for name, value in (("mortality", rate), ("standard error", se)):
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            if not (is_number and math.isfinite(value) and 0 <= value <= _HIGHEST_MORTALITY):
+                raise InputError(
+                    f"The {name} is a rate per day from 0 to {_HIGHEST_MORTALITY}, not {value!r}. "
+                    "If 30 % of the eggs die each day, Z is −ln(1 − 0.3) = 0.357."
+                )
+        survival = np.exp(((self.mortality or 0) - rate) * self.data[AGE].to_numpy(float))
+        exposure = self.exposure * survival
+        return replace(self, exposure=exposure, mortality=float(rate), mortality_se=float(se))
+
+    def __repr__(self) -> str:
+        ages = f"  ages {self.data[AGE].min():.3g} to {self.data[AGE].max():.3g} days"
+        if self.mortality is not None:
+            ages += f"; mortality fixed at {self.mortality:g} per day (se {self.mortality_se:g})"
+        return f"{super().__repr__()}\n{ages}"
+
+
+def read_staged_survey(
+    source: TableSource,
+    *,
+    count: Eggs | None = None,
+    density: Eggs | None = None,
+    stage: str | None = None,
+    haul: str | Sequence[str] | None = None,
+    age_limits: Sequence[str] | None = None,
+    stage_ends: Mapping[str, StageDuration] | None = None,
+    age: ByStage | None = None,
+    stage_duration: ByStage | None = None,
+    temperature: Quantity | None = None,
+    stage_unit: str | None = None,
+    absent: str = "warn",
+    **options: Any,
+) -> StagedSurvey:
+    """Read eggs that are counted by stage or by age, for a model with mortality.
+
+    The table has a row per haul and stage, or a column per stage. Ages come from `age_limits`,
+    from `stage_ends`, or from `age` with `stage_duration`. A stage's width joins its exposure.
+
+    Parameters
+    ----------
+    source : path, DataFrame or GeoDataFrame
+    count, density : str, list or dict
+        The column of eggs counted, or of eggs per m². With a column per stage: a list of them, or
+        a dict from each stage to its column.
+    stage : str, optional
+        With a row per stage, the column that names it.
+    haul : str or list of str
+        With a row per stage, the columns that identify a haul.
+    age_limits : list of str
+        The columns of the ages at which the row's stage starts and ends.
+    stage_ends : dict
+        From each stage, youngest first, to the age at which it ends: a number, a column, or a
+        curve of `temperature`, ``{"a": ..., "b": ...}`` for hours = exp(a − b·ln T). A stage
+        starts where the one before ends, so list the younger ones even if they are not used.
+    age, stage_duration : column, number, or a dict of them by stage
+        The eggs' mean age, and the days of spawning that they stand for: 1 for a daily cohort.
+    temperature : str or list of str, optional
+        In °C, for curves: a column, or a column and its fallback.
+    stage_unit : {"days", "hours"}, optional
+        Of ages in numbers and columns. Without it, ages that look like hours are refused.
+    absent : {"warn", "zero", "uncounted"}
+        Where a haul has no row for a stage: it caught none, or that stage was not counted.
+        "warn" takes it as not counted, and says so.
+    **options
+        Those of `read_survey`, such as `area`, `volume`, `depth`, `date`, `where` and `missing`.
+
+    Returns
+    -------
+    StagedSurvey
+
+    Examples
+    --------
+    >>> hauls = pd.DataFrame({"lon": [-12], "lat": 50, "I": 40, "II": 10})
+    >>> survey = read_staged_survey(hauls, count=["I", "II"], area=2, stage_ends={"I": 2, "II": 3})
+    >>> survey.data["age"].tolist(), survey.density.tolist()
+    ([1.0, 2.5], [10.0, 5.0])
+    """
+    ageing = Ageing(age_limits, stage_ends, age, stage_duration, temperature, stage_unit)
+    _check_options(options, absent)
+    if (count is None) == (density is None):
+        raise InputError("Give the eggs as count= (with the area sampled) or as density=.")
+    kind, eggs = ("count", count) if density is None else ("density", density)
+    reading = ("sheet", "missing_values", "decimal", "encoding")
+    table = read_table(source, **{name: options.pop(name) for name in reading if name in options})
+    if isinstance(eggs, str):
+        if haul is None or (ageing.by_stage and stage is None):
+            raise InputError(
+                "With a row per stage, haul= names the columns that identify a haul, and stage= "
+                "the column of stages. With a column per stage, list them all in "
+                f"{kind}=."
+            )
+        survey = read_survey(table, haul=haul, **{kind: eggs}, **options)
+        survey, stages = _from_rows(survey, stage, absent, can_age=ageing.by_stage)
+    else:
+        if stage is not None or not ageing.by_stage:
+            raise InputError(
+                "With a column per stage there is no stage= column, and ages are a dict by stage: "
+                "stage_ends=, or age= with stage_duration=."
+            )
+        columns = _stage_columns(kind, eggs, table.column)
+        first = {kind: next(iter(columns.values()))}
+        survey = read_survey(table, haul=haul, **first, **options)
+        survey, stages = _from_columns(survey, columns, options.get("raising_factor"))
+    return _aged(survey, stages, ageing)
+
+
+def _check_options(options: Mapping[str, Any], absent: str) -> None:
+    known = inspect.signature(read_survey).parameters
+    for name in options:
+        if name in ("exposure", "daily"):
+            raise InputError(
+                f"{name}= does not go with staged eggs, whose exposure is worked out from each "
+                "stage's width. Give area=, or volume= and depth=, or density= in eggs per m²."
+            )
+        if name not in known:
+            choices = [*known, *inspect.signature(read_staged_survey).parameters]
+            raise InputError(f'There is no option "{name}". {did_you_mean(name, choices)}')
+    if absent not in _ABSENT:
+        raise InputError(f'There is no absent="{absent}". {did_you_mean(absent, _ABSENT)}')
+
+
+def _stage_columns(kind: str, eggs: Any, header_of: Any) -> dict[str, str]:
+    named = eggs if isinstance(eggs, Mapping) else {}
+    if isinstance(eggs, list | tuple):
+        named = {column: column for column in eggs}
+    columns = {code_text(stage): header_of(str(column)) for stage, column in named.items()}
+    if not columns or len(set(columns.values())) < len(eggs):
+        raise InputError(f"{kind}= needs a different column for each stage, not {eggs!r}.")
+    return columns
+
+
+def _rows(survey: Survey, index: np.ndarray, response: np.ndarray) -> Survey:
+    """The survey's rows at `index`, which may repeat them, with another response."""
+    per_row = {name: getattr(survey, name)[index] for name in ("exposure", "rows", "haul")}
+    data = survey.data.iloc[index].reset_index(drop=True)
+    return replace(survey, data=data, response=response, **per_row)
+
+
+def _from_columns(
+    survey: Survey, columns: Mapping[str, str], raising_factor: Quantity | None
+) -> tuple[Survey, np.ndarray]:
+    findings, responses = Findings(survey._table, survey.missing), [survey.response]
+    for column in list(columns.values())[1:]:
+        sampling = Sampling(density=column)
+        if survey.is_count:
+            sampling = Sampling(count=column, area=1, raising_factor=raising_factor)
+        responses.append(read_response(findings, sampling))
+    if raising_factor is not None:  # the first stage's reading let it be blank where that had none
+        blank = np.nan_to_num(findings.values("raising_factor", raising_factor)) == 0
+        findings.unusable(blank & (np.sum(responses, axis=0) > 0), "the raising factor is missing")
+    keep = findings.settle()
+    survey = survey._take(keep, findings.excluded)
+    index = np.repeat(np.arange(len(survey)), len(columns))
+    stages = np.tile(list(columns), len(survey))
+    return _rows(survey, index, np.column_stack(responses)[keep].ravel()), stages
+
+
+def _from_rows(
+    survey: Survey, stage: str | None, absent: str, *, can_age: bool
+) -> tuple[Survey, np.ndarray]:
+    if absent == "zero" and not can_age:
+        raise InputError(
+            'absent="zero" needs the ages of stages that have no row: give stage= and '
+            "stage_ends=, or add those rows to the table with a count of 0."
+        )
+    if stage is None:
+        stages, sizes = np.full(len(survey), ""), np.bincount(survey.haul)
+        short = sizes < sizes.max()
+    else:
+        survey = survey.complete([stage], labels=[stage])
+        stages = read_codes(survey._table, stage)
+        names, place = np.unique(stages, return_inverse=True)
+        lacking = np.ones((survey.haul.max() + 1, len(names)), bool)
+        lacking[survey.haul, place] = False
+        short = lacking.any(axis=1)
+    first = np.unique(survey.haul, return_index=True)[1]
+    if absent == "zero":
+        hauls, which = np.nonzero(lacking)
+        index = np.r_[np.arange(len(survey)), first[hauls]]
+        response = np.r_[survey.response, np.zeros(len(hauls))]
+        return _rows(survey, index, response), np.r_[stages, names[which]]
+    if absent == "warn" and short.any():
+        warn(
+            f"{survey.name}: {short.sum()} of {len(short)} hauls lack a row for some stage (see "
+            f"row {listed(survey.rows[first[short]])}), which is taken as not counted. If they "
+            'caught none of it, the estimates are wrong: pass absent="zero". If it was not '
+            'counted, pass absent="uncounted".'
+        )
+    return survey, stages
+
+
+def _aged(survey: Survey, stages: np.ndarray, ageing: Ageing) -> StagedSurvey:
+    findings = Findings(survey._table, survey.missing)
+    age, width = ageing.read(findings, stages)
+    rows = pd.DataFrame({"haul": survey.haul, "key": stages if stages[0] else age}).dropna()
+    findings.wrong(
+        rows.duplicated(keep=False).reindex(range(len(survey)), fill_value=False).to_numpy(),
+        "a haul has the same stage more than once",
+        "If haul numbers start again on each cruise, list that column in haul= too; if the table "
+        "holds several species or nets, choose one with where=.",
+    )
+    keep = findings.settle()
+    added = {AGE: age, WIDTH: width} | ({STAGE: stages} if stages[0] else {})
+    survey = replace(survey.with_columns(added), exposure=survey.exposure * width, daily=True)
+    survey = survey._take(keep, findings.excluded.drop_duplicates())
+    return StagedSurvey(**{field.name: getattr(survey, field.name) for field in fields(survey)})
