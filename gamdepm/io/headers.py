@@ -34,6 +34,15 @@ def folded(name: object) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", str(name)).casefold()))
 
 
+def spelling(label: object) -> str:
+    """A label without the case, padding or final full stop that typing adds.
+
+    >>> spelling(" SPAIN.")
+    'spain'
+    """
+    return tidy(unicodedata.normalize("NFKC", str(label))).casefold().removesuffix(".")
+
+
 def without_unit(name: str) -> str:
     """A header less the unit in brackets at its end."""
     return re.sub(r"\s*[(\[][^()\[\]]*[)\]]\s*\*?$", "", name)

@@ -11,6 +11,7 @@ import pandas as pd
 from ..errors import InputError, listed, named_rows, warn
 from .headers import folded, header_direction, position_role, without_unit
 from .numbers import parse_number, to_numbers
+from .projections import coordinate_system, to_wgs84
 from .tables import Table
 
 Columns: TypeAlias = str | Sequence[str] | None
@@ -61,7 +62,7 @@ def read_positions(
         x, y = shapely.bounds(centres)[:, :2].T
         crs, names = table.data.crs if crs is None else crs, (geometry, geometry)
     else:
-        projected = crs is not None and _system(crs).is_projected
+        projected = crs is not None and coordinate_system(crs).is_projected
         x_columns = _columns(table, "lon", lon, projected)
         y_columns = _columns(table, "lat", lat, projected)
         names = (x_columns[0], y_columns[0])
@@ -72,7 +73,7 @@ def read_positions(
         else:
             x, y = _degrees(table, "lon", x_columns), _degrees(table, "lat", y_columns)
     if crs is not None:
-        x, y = _to_wgs84(table, x, y, _system(crs))
+        x, y = to_wgs84(table, x, y, coordinate_system(crs))
     _check_range(table, x, y, names)
     # Longitudes already in range are left alone, so that they keep their last digit.
     return np.where(x >= 180, x - 360, np.where(x < -180, x + 360, x)), np.array(y)
@@ -165,9 +166,11 @@ def _degrees(table: Table, axis: str, columns: list[str]) -> np.ndarray:
         values = np.array([np.nan if absent else _angle(str(c), axis) for c, absent in cells])
         if (bad := np.isinf(values)).any():
             raise InputError(
-                f'{table.name}: "{header}" is not a {_WORDS[axis]} in {named_rows(table.rows[bad])} '
+                f'{table.name}: "{header}" is not a {_WORDS[axis]} in '
+                f"{named_rows(table.rows[bad])} "
                 f'("{column[bad].iloc[0]}"). Write decimal degrees, or degrees and minutes with '
-                f"{'E or W' if axis == 'lon' else 'N or S'}; check that the columns are not swapped."
+                f"{'E or W' if axis == 'lon' else 'N or S'}; check that the columns are not "
+                "swapped."
             )
     sign = np.where(np.signbit(values), -1.0, 1.0)
     values, divisor, sided = np.abs(values), 60, False
@@ -213,66 +216,13 @@ def _hemisphere(
     bad = ((side == 0) & ~absent) | ((side > 0) & negative)
     if bad.any():
         raise InputError(
-            f'{table.name}: "{header}" must be {"E or W" if axis == "lon" else "N or S"}, and agree '
+            f'{table.name}: "{header}" must be {"E or W" if axis == "lon" else "N or S"}, and '
+            "agree "
             f"with the sign of the degrees, but does not in {named_rows(table.rows[bad])}. Correct "
             f'them, or pass {axis}=["column"] to use one column alone.'
         )
     # A blank is no loss where the degrees carry their own signs.
     return np.where(absent, sign if negative.any() or absent.all() else np.nan, side)
-
-
-def _system(crs: Any) -> Any:
-    import pyproj
-
-    try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
-        raise InputError(
-            f'crs={crs!r} is not a coordinate system. Give its code, such as "EPSG:32629".'
-        ) from None
-
-
-def _to_wgs84(
-    table: Table, x: np.ndarray, y: np.ndarray, system: Any
-) -> tuple[np.ndarray, np.ndarray]:
-    import pyproj
-
-    known = np.isfinite(x) & np.isfinite(y)
-    if system.equals("EPSG:4326", ignore_axis_order=True) or not known.any():
-        return x, y
-    if not (system.is_projected or system.is_geographic):
-        raise InputError(f'{table.name}: "{system.name}" is no place on the Earth. Pass crs=.')
-    transform = pyproj.Transformer.from_crs(system, "EPSG:4326", always_xy=True).transform
-    lon, lat = (np.where(known, part, np.nan) for part in transform(x.tolist(), y.tolist()))
-    if system.is_geographic:
-        return lon, lat
-    unit = system.axis_info[0]
-    reach = max(np.abs(x[known]).max(), np.abs(y[known]).max()) * unit.unit_conversion_factor
-    where = f'{table.name}: in {unit.unit_name}s of "{system.name}", the positions'
-    # Nothing on the Earth is more than 20,000 km from an origin, and no survey is within 20 km.
-    if reach < 20_000:
-        raise InputError(
-            f"{where} all lie within {reach / 1000:.3g} km of its origin. They look like "
-            "kilometres, or degrees: multiply kilometres by 1000, or leave out crs= for degrees."
-        )
-    if reach > 4e7 or not np.isfinite(lon[known]).all():
-        raise InputError(
-            f"{where} are not all on the Earth. They may be metres where the system has "
-            "kilometres: check crs= and their unit."
-        )
-    if (area := system.area_of_use) is not None:
-        margin = 20  # Degrees. Surveys commonly stretch one UTM zone over its neighbours.
-        span = (area.east - area.west) % 360 or 360
-        inside = ((lon - area.west + margin) % 360 <= span + 2 * margin) & (
-            (lat >= area.south - margin) & (lat <= area.north + margin)
-        )
-        if inside[known].mean() < 0.5:
-            raise InputError(
-                f"{where} lie near longitude {np.nanmedian(lon):.0f}, latitude "
-                f"{np.nanmedian(lat):.0f}, far from where that system is used. Check crs=, that "
-                "x and y are not swapped, and that they are not kilometres."
-            )
-    return lon, lat
 
 
 def _check_range(table: Table, x: np.ndarray, y: np.ndarray, names: tuple[str, str]) -> None:

@@ -117,7 +117,8 @@ def tabulate(
     header, body = [tidy(cell) for cell in numbered[start][1]], numbered[start + 1 :]
     if sum(map(_numeric, header)) > sum(map(bool, header)) / 2:
         raise InputError(
-            f"{name} has no header: row {numbered[start][0]} holds numbers. Add a row of column names."
+            f"{name} has no header: row {numbered[start][0]} holds numbers. Add a row of column "
+            "names."
         )
     units = body.pop(0)[1] if len(body) > 1 and _is_units(body[0][1], body[1][1]) else []
     body = _without_notes(body, header, name)
@@ -128,13 +129,13 @@ def tabulate(
         # R numbers its empty rows too.
         body = [row for row in body if _has_content(row[1][1:])] or body
     width = len(header)
-    cells = np.array([(row + [""] * width)[:width] for _, row in body], dtype=object)
-    marks = decimal_marks(set(cells[:5000].ravel()))
+    matrix = np.array([(row + [""] * width)[:width] for _, row in body], dtype=object)
+    marks = decimal_marks(set(matrix[:5000].ravel()))
     usual = marks.pop() if len(marks) == 1 else None if separator == ";" else "."
     columns, names, ambiguous = [], [], set()
     for index, title in enumerate(header):
-        if title or any(cells[:, index]):
-            column, in_doubt = _typed(cells[:, index], usual, decimal)
+        if title or any(matrix[:, index]):
+            column, in_doubt = _typed(matrix[:, index], usual, decimal)
             columns.append(column)
             names.append(title or f"column {index + 1}")
             if in_doubt:

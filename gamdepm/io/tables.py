@@ -106,7 +106,8 @@ class Table:
         else:
             remedy = "Replace them with numbers, or declare them in missing_values=."
         raise InputError(
-            f'{self.name}: "{header}" must hold numbers, but has {listed(cells, quote=True, most=3)} '
+            f'{self.name}: "{header}" must hold numbers, but has '
+            f"{listed(cells, quote=True, most=3)} "
             f"in {named_rows(self.rows[unreadable])}. {remedy}"
         )
 
@@ -125,7 +126,8 @@ class Table:
         best = int(np.argmin([failed.sum() for failed in failures]))
         if (failed := failures[best]).any():
             raise InputError(
-                f'{self.name}: "{header}" has no {"day" if orders[best] else "month"}-first date in '
+                f'{self.name}: "{header}" has no {"day" if orders[best] else "month"}-first '
+                "date in "
                 f'{named_rows(self.rows[failed])} ("{column[failed].iloc[0]}"). Write every date '
                 "in one way, best as 2019-04-25."
             )
@@ -224,7 +226,8 @@ def _with_plain_headers(table: Table) -> Table:
     data = table.data
     named = [level for level in data.index.names if level is not None and level not in data]
     data = (data.reset_index(named) if named else data).reset_index(drop=True).copy()
-    headers, repeated, seen = [], set(), Counter[str]()
+    headers: list[str] = []
+    repeated, seen = set(), Counter[str]()
     for index, header in enumerate(map(str, data.columns)):
         seen[header] += 1
         if seen[header] > 1:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, did_you_mean, listed, named_rows, warn
+from ..io.headers import spelling
 from ..io.numbers import parse_number, to_numbers
 from ..io.tables import Table
 
@@ -95,13 +96,15 @@ def one_of(table: Table, header: str, condition: Any, *, expected: bool = True) 
     """The rows whose cell is one of some values, whatever its case, padding or leading zeros."""
     column = table.data[header]
     numbers = to_numbers(column)[0]
-    words = column.astype(str).str.strip().str.casefold().to_numpy()
+    words = (
+        column.astype(object).map(spelling, na_action="ignore").to_numpy(dtype=object, na_value="")
+    )
     meets, unseen = np.zeros(len(table), dtype=bool), []
     for value in _values(condition):
         if isinstance(value, datetime.date):
             equal = np.asarray(table.dates(header).normalize() == pd.Timestamp(value))
         else:
-            equal = words == str(value).strip().casefold()
+            equal = words == spelling(value)
             if (number := parse_number(str(value), ".")) is not None:
                 equal |= numbers == number
         meets |= equal

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listed, warn
+from ..io.headers import spelling
 from ..io.numbers import to_numbers
 from ..io.tables import Table
 from .findings import Findings
@@ -52,7 +53,7 @@ def _mostly_numbers(column: pd.Series, absent: np.ndarray) -> bool:
 def _flag_spellings(name: str, header: str, levels: Iterable[str]) -> None:
     spellings: dict[str, list[str]] = {}
     for level in levels:
-        spellings.setdefault(level.casefold(), []).append(level)
+        spellings.setdefault(spelling(level), []).append(level)
     for words in spellings.values():
         if len(words) > 1:
             warn(

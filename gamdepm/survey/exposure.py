@@ -110,7 +110,8 @@ def _raising_factor(findings: Findings, quantity: Quantity, empty: np.ndarray) -
     if blank.any():
         # Leaving out these hauls would take away only zeros, and so raise the total.
         warn(
-            f"{findings.where(blank, f'{name} is missing or 0')}, which have no eggs. It is taken as 1."
+            f"{findings.where(blank, f'{name} is missing or 0')}, which have no eggs. It is "
+            "taken as 1."
         )
     factor = np.where(blank, 1, _positive(findings, "raising_factor", quantity, ~blank))
     findings.wrong(
@@ -136,7 +137,8 @@ def _check_unit(findings: Findings, option: str, quantity: Quantity) -> None:
     for column in alternatives(quantity):
         if option in _UNITS and isinstance(column, str):
             header = findings.table.column(column)
-            unit = findings.table.unit(header) or re.sub(r".*[_. ]|.*", "", header)
+            last_word = re.split(r"[_. ]", header)[-1]
+            unit = findings.table.unit(header) or last_word
             if _OTHER_UNITS.fullmatch(folded(unit)):
                 raise InputError(
                     f'{findings.table.name}: "{header}" is in {unit}, but {option}= must be in '
@@ -155,18 +157,18 @@ def _volume(findings: Findings, sampling: Sampling) -> np.ndarray:
     revolutions, calibration, mouth = (
         _positive(findings, option, getattr(sampling, option), needed) for option in FLOWMETER
     )
-    if needed.any():
-        _compare_flowmeter(findings, sampling, volume)
+    if needed.any() and sampling.volume is not None:
+        _compare_flowmeter(findings, sampling, alternatives(sampling.volume)[0])
     return np.where(needed, revolutions / calibration * mouth, volume)
 
 
-def _compare_flowmeter(findings: Findings, sampling: Sampling, volume: np.ndarray) -> None:
+def _compare_flowmeter(findings: Findings, sampling: Sampling, volume: Quantity) -> None:
     """Hauls with both a volume and a reading show whether the flowmeter's formula is right."""
     silent = Findings(findings.table, "drop")
     revolutions, calibration, mouth = (
         _positive(silent, option, getattr(sampling, option)) for option in FLOWMETER
     )
-    ratio = revolutions / calibration * mouth / volume
+    ratio = revolutions / calibration * mouth / _positive(silent, "volume", volume)
     if np.isfinite(ratio).any() and abs((typical := np.nanmedian(ratio)) - 1) > 0.05:
         warn(
             f"{findings.table.name}: where hauls have both, the flowmeter gives {typical:.3g} "

@@ -198,7 +198,8 @@ class Survey:
         lon, lat = self.data["lon"], self.data["lat"]
         lines = [
             f"Survey of {size} from {self.name}",
-            f"  longitude {lon.min():.2f} to {lon.max():.2f}, latitude {lat.min():.2f} to {lat.max():.2f}",
+            f"  longitude {lon.min():.2f} to {lon.max():.2f}, latitude {lat.min():.2f} to "
+            f"{lat.max():.2f}",
             f"  eggs in {np.mean(self.response > 0):.0%} of rows; mean density "
             f"{self.density.mean():.4g} {self.unit}, highest {self.density.max():.4g}",
         ]

@@ -79,7 +79,8 @@ def read_ices_survey(
     if flag and (flagged := one_of(eh, flag, "U", expected=False)).any():
         outcome = 'left out; untrusted="keep" keeps them' if untrusted == "drop" else "kept"
         warn(
-            f'{eh.name}: "{flag}" marks {named_rows(eh.rows[flagged])} as untrusted. They are {outcome}.'
+            f'{eh.name}: "{flag}" marks {named_rows(eh.rows[flagged])} as untrusted. They are '
+            f"{outcome}."
         )
         if untrusted == "drop":
             eh = replace(eh, data=eh.data.assign(untrusted=flagged))
@@ -99,7 +100,8 @@ def _selected(em: Table, species: Any, stage: Any, sample: Any) -> Table:
             header = em.column(name)
             if (blank := em.is_missing(header)).any():
                 warn(
-                    f'{em.name}: "{header}" is missing in {named_rows(em.rows[blank])}, which are not counted.'
+                    f'{em.name}: "{header}" is missing in {named_rows(em.rows[blank])}, which '
+                    "are not counted."
                 )
             em = em.subset(one_of(em, header, wanted))
         elif found := em.find(name):
@@ -146,7 +148,8 @@ def _by_haul(eh: Table, em: Table) -> tuple[np.ndarray, np.ndarray]:
         factor = em.numbers(header)
         if (blank := np.isnan(factor) & (number > 0)).any():
             warn(
-                f'{em.name}: "{header}" is missing in {named_rows(em.rows[blank])}, and is taken as 1.'
+                f'{em.name}: "{header}" is missing in {named_rows(em.rows[blank])}, and is '
+                "taken as 1."
             )
         factor = np.nan_to_num(factor, nan=1)
     if (bad := (number < 0) | ((factor < 1) & (number > 0))).any():
@@ -156,7 +159,8 @@ def _by_haul(eh: Table, em: Table) -> tuple[np.ndarray, np.ndarray]:
         )
     if (blank := np.isnan(number)).any():
         warn(
-            f'{em.name}: "Number" is missing in {named_rows(em.rows[blank])}, so those hauls have no count.'
+            f'{em.name}: "Number" is missing in {named_rows(em.rows[blank])}, so those hauls '
+            "have no count."
         )
     count, raised = (np.bincount(haul, weights, len(eh)) for weights in (number, number * factor))
     return count, np.divide(raised, count, out=np.ones(len(eh)), where=count > 0)
@@ -173,6 +177,8 @@ def _with_volume(eh: Table, options: dict[str, Any]) -> tuple[Table, dict[str, A
         rows = Findings(eh, "raise")
         mouth = rows.values("mouth_area", options.get("mouth_area", "NetopeningArea"), towed)
         swept = rows.values("Distance", "Distance", towed) * mouth
+        # A 0 keeps a haul with no distance from falling back on a flowmeter that is not trusted.
+        swept[towed & np.isnan(swept)] = 0
         eh = replace(eh, data=eh.data.assign(volume_by_distance=swept))
         volumes.append("volume_by_distance")
     return eh, defaults | ({"volume": volumes} if volumes else {}) | options

@@ -40,10 +40,11 @@ def check_positions(findings: Findings, lon: np.ndarray, lat: np.ndarray) -> Non
             findings.problems.append(f"{fault}. {cause}, {_BECAUSE} {_OFF}")
             return
         warn(
-            f"{fault}. Check that west and south are negative, and that longitude and latitude are not swapped. {_OFF}"
+            f"{fault}. Check that west and south are negative, and that longitude and latitude "
+            f"are not swapped. {_OFF}"
         )
     elif cause == _SWAPPED:  # Swapped, the north-east Atlantic lands in the open Indian Ocean.
-        warn(f"{findings.table.name}: the hauls are far from any coast. {cause}, {_BECAUSE} {_OFF}")
+        warn(f"{findings.table.name}: {cause}, {_BECAUSE} {_OFF}")
     if (astray := _astray(lon, lat) & ~inland).any():
         first = f"longitude {lon[astray][0]:g}, latitude {lat[astray][0]:g}"
         warn(

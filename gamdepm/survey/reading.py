@@ -14,7 +14,7 @@ from ..io.tables import MissingValues, TableSource, read_table
 from .conditions import reasons_against
 from .covariates import model_columns
 from .exposure import read_exposure, read_response
-from .findings import Findings, Quantity
+from .findings import Findings, Quantity, alternatives
 from .hauls import Survey
 from .plausibility import check_positions
 from .sampling import Sampling, StageDuration
@@ -203,6 +203,9 @@ def _draft(options: Mapping[str, Any]) -> _Draft:
     sampling = Sampling(**{field.name: options[field.name] for field in fields(Sampling)})
     if options["missing"] not in ("raise", "drop"):
         raise InputError(f'missing= is "raise" or "drop", not {options["missing"]!r}.')
+    for name in ("day_first", "check_land"):
+        if options[name] not in (None, True, False):
+            raise InputError(f"{name}= is True or False, not {options[name]!r}.")
     reading = {name: options[name] for name in ("sheet", "missing_values", "decimal", "encoding")}
     table = read_table(options["source"], **reading)
     # A DataFrame from pandas.read_csv still has the file's empty rows, which are not hauls.
@@ -264,7 +267,9 @@ def _copies(data: pd.DataFrame, response: np.ndarray) -> np.ndarray:
 
 def _haul_numbers(findings: Findings, columns: str | Sequence[str]) -> np.ndarray:
     table = findings.table
-    headers = [table.column(name) for name in ([columns] if isinstance(columns, str) else columns)]
+    headers = [table.column(str(name)) for name in alternatives(columns)]
+    if not headers:
+        raise InputError("haul= names at least one column.")
     absent = np.zeros(len(table), dtype=bool)
     for header in headers:
         findings.unusable(table.is_missing(header), f'"{header}" is missing')

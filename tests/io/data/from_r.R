@@ -1,0 +1,13 @@
+# Writes one simulated table in each of the ways that R saves it. Run it in this folder.
+hauls <- data.frame(
+  vessel = factor(c("Celtic Explorer", "Ramón Margalef", "Celtic Explorer")),
+  date = as.Date(c("2019-04-05", "2019-04-17", NA)),
+  lon = c(-11.25, -12.5, -10.75),
+  b.depth = c(180L, NA, 2200L)
+)
+cells <- data.frame(lon = -11, lat = 48)
+saveRDS(hauls, "hauls.rds")
+save(hauls, cells, file = "two_tables.rda")
+write.table(hauls, "write_table.txt")
+write.csv(hauls, "write_csv.csv")
+write.csv2(hauls, "write_csv2.csv", fileEncoding = "latin1")

@@ -1,0 +1,33 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+
+@pytest.fixture
+def hauls():
+    """Six simulated hauls in the open Atlantic."""
+    return pd.DataFrame(
+        {
+            "lon": [-12.2, -12.7, -13.2, -12.2, -12.7, -13.2],
+            "lat": [48.2, 48.2, 48.2, 48.7, 48.7, 48.7],
+            "eggs": [0, 12, 30, 4, 0, 9],
+            "volume": [100.0, 200, 300, 100, 200, 300],
+            "depth": [200, 200, 100, 50, 100, 150],
+            "factor": [1, 1, 4, 2, 1, 1],
+            "t20": [12, 12, np.nan, 10, 12, 12],
+            "sst": [13, 13, 14, 13, 13, 13],
+            "period": [3, 3, 4, 4, 5, 5],
+            "ship": ["Scotia", "Tridens"] * 3,
+        }
+    )
+
+
+@pytest.fixture
+def saved(tmp_path):
+    """Save a table as hauls.csv, where its first haul is row 2."""
+
+    def save(frame, name="hauls.csv"):
+        frame.to_csv(tmp_path / name, index=False)
+        return tmp_path / name
+
+    return save

@@ -1,0 +1,123 @@
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from gamdepm import GamdepmError, GamdepmWarning, read_grid, read_survey
+
+pytestmark = pytest.mark.filterwarnings("error::gamdepm.GamdepmWarning")
+
+
+def survey_of(hauls, **options):
+    return read_survey(hauls, count="eggs", exposure="volume", **options)
+
+
+@pytest.mark.parametrize(
+    ("conditions", "rows"),
+    [
+        ({"period": 4}, [2, 3]),
+        ({"Period": "4"}, [2, 3]),
+        ({"period": [3, 5], "ship": " scotia"}, [0, 4]),
+        ({"period": {"not": [3, 4]}}, [4, 5]),
+        ({"depth": {"min": 100, "max": 150}}, [2, 4, 5]),
+        ({"lat": {"min": 48.5}, "period": 4}, [3]),
+    ],
+)
+def test_filtering_at_and_after_reading_agree(hauls, conditions, rows):
+    for survey in (survey_of(hauls).filter(conditions), survey_of(hauls, where=conditions)):
+        assert list(survey.rows) == rows
+        assert_array_equal(survey.density, (hauls.eggs / hauls.volume)[rows])
+        assert sorted([*rows, *survey.excluded.row]) == list(range(6))
+
+
+@pytest.mark.parametrize(
+    ("conditions", "message"),
+    [
+        ({"ship": "Scotja"}, 'Did you mean "Scotia"'),
+        ({"perod": 4}, 'Did you mean "period"'),
+        ({"period": {"above": 3}}, '"min" and "max"'),
+        ({"period": {"min": "three"}}, "a number or a date"),
+        ({"period": 3, "depth": 50}, "no haul meets"),
+        ("period == 4", "map columns to values"),
+    ],
+)
+def test_bad_conditions(hauls, conditions, message):
+    with pytest.raises(GamdepmError, match=message):
+        survey_of(hauls).filter(conditions)
+
+
+def test_a_filter_reports_what_it_cannot_decide_or_find(hauls):
+    with pytest.warns(GamdepmWarning, match='row 2, where "t20" is missing'):
+        assert len(survey_of(hauls).filter(t20={"min": 0})) == 5
+    with pytest.warns(GamdepmWarning, match='never "9"'):
+        assert len(survey_of(hauls).filter(period=[3, 9])) == 2
+
+
+def test_subset_and_new_columns(hauls):
+    survey = survey_of(hauls).subset(hauls.eggs > 0, "no eggs")
+    assert survey.excluded.to_numpy().tolist() == [[0, "no eggs"], [4, "no eggs"]]
+    added = survey.with_columns({"a": pd.Series([1, 2, 3, 4], index=[9, 8, 7, 6]), "b": "x"})
+    assert list(added.data.a) == [1, 2, 3, 4]
+    assert "a" not in survey.data
+    with pytest.raises(GamdepmError, match="2 values for 4 hauls"):
+        survey.with_columns({"a": [1, 2]})
+    with pytest.raises(GamdepmError, match="True or False"):
+        survey.subset([0, 1, 2, 3])
+
+
+def test_only_a_models_columns_must_be_complete(hauls):
+    survey = survey_of(hauls.assign(bottom=["900", "800,5", "700", "600", ">200", "500"]))
+    assert_array_equal(survey.complete(["SST", "ship"]).data["SST"], hauls.sst)
+    assert survey.complete([], labels=["bottom"]).data.bottom[4] == ">200"
+    assert_array_equal(survey.filter(period=3).complete(["bottom"]).data.bottom, [900, 800.5])
+    for options, message in [
+        ({"columns": ["bottom"]}, '">200" in row 4'),
+        ({"columns": ["t20"]}, '"t20" is missing in row 2'),
+        ({"columns": [], "numeric": ["ship"]}, "must hold numbers"),
+    ]:
+        with pytest.raises(GamdepmError, match=message):
+            survey.complete(**options)
+    with pytest.warns(GamdepmWarning, match="left out 1 of 6"):
+        assert list(survey_of(hauls, missing="drop").complete(["t20"]).excluded.row) == [2]
+
+
+def test_a_doubtful_decimal_mark_reaches_the_model_as_an_error(tmp_path):
+    path = tmp_path / "hauls.csv"
+    path.write_text("lon;lat;eggs;volume;bottom\n-12,5;48,5;1;9;1.520\n-13,5;48,5;1;9;800\n")
+    with pytest.raises(GamdepmError, match="decimal="):
+        survey_of(path).complete(["bottom"])
+
+
+@pytest.mark.parametrize("other", ["SCOTIA", "Scotia."])
+def test_levels_that_differ_only_in_typing_are_reported(hauls, other):
+    hauls.loc[2, "ship"] = other
+    with pytest.warns(GamdepmWarning, match="different levels"):
+        survey_of(hauls).complete(["ship"])
+
+
+@pytest.fixture
+def grid():
+    lon, lat = (a.ravel() for a in np.meshgrid([-13.25, -12.75, -12.25], [48.25, 48.75]))
+    return read_grid(
+        pd.DataFrame({"lon": lon, "lat": lat, "cell": range(6), "zone": list("aaabbb")})
+    )
+
+
+def test_the_join_gives_each_haul_its_cell(hauls, grid):
+    joined = survey_of(hauls).with_covariates(grid, ["cell", "zone"])
+    assert list(joined.data.cell) == [2, 1, 0, 5, 4, 3]
+    assert list(joined.data.zone) == list("aaabbb")
+    on_edges = survey_of(hauls.assign(lon=-13.0, lat=48.5)).with_covariates(grid, "cell")
+    assert list(on_edges.data.cell) == [4] * 6
+
+
+def test_hauls_outside_the_grid_are_reported_with_their_distance(hauls, grid):
+    hauls.loc[[0, 1], ["lon", "lat"]] = [[-12.25, 47.75], [-12.75, 46.25]]
+    with pytest.warns(GamdepmWarning) as caught:
+        joined = survey_of(hauls).with_covariates(grid, ["cell", "zone"])
+    assert "row 0 (56 km)" in str(caught[0].message)
+    assert "row 1 (222 km)" in str(caught[1].message)
+    assert_array_equal(joined.data.cell, [2, np.nan, 0, 5, 4, 3])
+    assert_allclose(joined.data.km_to_nearest_cell, [55.6, 222.4, 0, 0, 0, 0], atol=0.1)
+    with pytest.raises(GamdepmError, match="does not overlap"):
+        survey_of(hauls.assign(lon=-30.0)).with_covariates(grid, "cell")

@@ -1,0 +1,95 @@
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from gamdepm import GamdepmError, GamdepmWarning, read_survey
+from gamdepm.grid.coast import on_land
+from gamdepm.io.positions import read_positions
+from gamdepm.io.tables import read_table
+
+pytestmark = pytest.mark.filterwarnings("error::gamdepm.GamdepmWarning")
+
+
+def read(lon, lat, **options):
+    hauls = pd.DataFrame({"lon": lon, "lat": lat, "eggs": range(len(lon))})
+    return read_survey(hauls, count="eggs", area=1, **options)
+
+
+def at_sea(west, east, south, north):
+    """Simulated hauls in a box, right up to the shore."""
+    lon, lat = np.random.default_rng(1).uniform([west, south], [east, north], (500, 2)).T
+    return lon[~on_land(lon, lat)], lat[~on_land(lon, lat)]
+
+
+def test_a_coastal_survey_is_accepted_and_its_mistakes_are_named():
+    lon, lat = at_sea(-12, -1, 36, 50)
+    assert len(read(lon, lat)) == len(lon)
+    with pytest.raises(GamdepmError, match="on land.*West looks to be given as positive"):
+        read(-lon, lat)
+    with pytest.raises(GamdepmError, match="swapped"):
+        read(lat, lon)
+    assert len(read(-lon, lat, check_land=False)) == len(lon)
+
+
+def test_south_given_as_positive():
+    lon, lat = at_sea(15, 28, -37, -30)
+    with pytest.raises(GamdepmError, match="South looks to be given as positive"):
+        read(lon, -lat)
+
+
+def test_swapped_into_the_open_ocean_is_a_warning():
+    lon, lat = at_sea(-7, -3.5, 50, 52)
+    with pytest.warns(GamdepmWarning, match="swapped"):
+        read(lat, lon)
+
+
+@pytest.mark.parametrize(
+    "box", [(0, 10, 40, 50), (0, 10, 0, 10), (-10, -2, 44, 55), (0, 5, 50, 55)]
+)
+def test_made_up_positions_over_land_only_warn(box):
+    random = np.random.default_rng(2)
+    with pytest.warns(GamdepmWarning, match="on land"):
+        assert len(read(random.uniform(*box[:2], 300), random.uniform(*box[2:], 300))) == 300
+
+
+@pytest.mark.parametrize(
+    ("position", "message"), [((3.5, 46), "on land, in row 7"), ((0, 0), "far from .* in row 7")]
+)
+def test_one_stray_haul_is_named(position, message):
+    lon, lat = at_sea(-8, -1, 43, 48)
+    lon[7], lat[7] = position
+    with pytest.warns(GamdepmWarning, match=message):
+        read(lon, lat)
+
+
+def test_a_survey_across_the_antimeridian_has_no_strays():
+    lon = np.r_[np.linspace(176, 179.9, 40), -179.9]
+    assert len(read(lon, np.full(41, -30.0))) == 41
+
+
+def test_minutes_written_as_decimals():
+    lon, lat = at_sea(-20, -15, 45, 50)
+    with pytest.warns(GamdepmWarning, match="43.30 may mean"):
+        read(*(np.trunc(v) + 0.6 * (v - np.trunc(v)) for v in (lon, lat)))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "mackerel-1992/stations.csv",
+        "megs-2019/hauls.csv",
+        "gamair/meh.rda",
+        "gamair/sole.rda",
+        "ices-eggs-and-larvae/EH.csv",
+    ],
+)
+def test_real_surveys_pass_and_their_mistakes_are_caught(real_data, name):
+    with warnings.catch_warnings(action="ignore"):
+        lon, lat = read_positions(read_table(real_data / name))
+    assert len(read(lon, lat)) == len(lon)
+    with pytest.raises(GamdepmError, match="West looks"):
+        read(-lon, lat)
+    with pytest.raises((GamdepmError, GamdepmWarning), match="look swapped"):
+        read(lat, lon)
