@@ -14,6 +14,7 @@ from gamdepm.production.parts import Part
 from gamdepm.production.prediction import Predictor
 
 _MOSTLY = 0.5  # the extrapolated share past which a total warns without being asked to check
+_HIGHER, _MUCH = 3, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +60,7 @@ def integrate(parts: Sequence[Part], coefficients: Floats, domain: Domain) -> To
                 f"The density overflows in {named_rows(domain.covariates.index[rows][wild])} of "
                 "the grid, far outside the sampled covariates. Check that the grid and the hauls "
                 "use the same units, or pass clamp=True."
+                + (' For a season, try Season(area="sampled").' if "/year" in domain.unit else "")
             )
         slopes = density[rows, None] * predictor.log_gradient(coefficients)
         gradient += domain.weights[rows].T @ slopes
@@ -67,7 +69,9 @@ def integrate(parts: Sequence[Part], coefficients: Floats, domain: Domain) -> To
 
 def warn_if_mostly_extrapolated(totals: Totals) -> None:
     """The backstop for a covariate in other units, or a grid far larger than the survey."""
-    weight = totals.domain.weights[:, [-1]].toarray()[:, 0]
+    for mismatch in totals.domain.mismatches:
+        warn(f"{mismatch} The total is wrong unless both have the same units and sign.")
+    weight = totals.domain.total_weights
     for what, amount in (("total", weight * totals.density), ("area", weight)):
         if amount[totals.domain.extrapolated].sum() > _MOSTLY * amount.sum():
             share = amount[totals.domain.extrapolated].sum() / amount.sum()
@@ -77,6 +81,18 @@ def warn_if_mostly_extrapolated(totals: Totals) -> None:
                 "signs; fit.check(grid) names the covariates."
             )
             return
+
+
+def warn_if_beyond_hauls(totals: Totals, highest: float) -> None:
+    """The backstop for a smooth that climbs in a gap, where every covariate is within range."""
+    amount = totals.domain.total_weights * totals.density
+    beyond = amount[totals.density > _HIGHER * highest].sum()
+    if beyond > _MUCH * amount.sum():
+        warn(
+            f"{beyond / amount.sum():.0%} of the total is in cells with over {_HIGHER} times the "
+            f"density of any haul ({totals.density.max():.3g} against {highest:.3g}). Look at the "
+            "map and fit.check(grid); try a simpler model, clamp=True or max_distance=."
+        )
 
 
 def cell_table(
