@@ -20,7 +20,7 @@ from gamdepm.gam.families import Family
 from gamdepm.gam.pirls import Problem, Solution, solve
 
 MAX_ITERATIONS = 100
-_TOLERANCE = 1e-4
+TOLERANCE = 2e-5
 _LONGEST_STEP = 4.0
 _DELTA = 1e-3  # for differences in η, log φ and the shape, which are all of order one
 
@@ -135,8 +135,8 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
         steepest = np.abs(gradient[free]).max(initial=0)
         if not np.isfinite(steepest):
             break
-        step = _newton_step(gradient, hessian, free & (np.abs(gradient) > _TOLERANCE / 10))
-        if steepest < _TOLERANCE or -gradient @ step < 1e-9:
+        step = newton_step(gradient, hessian, free)
+        if steepest < TOLERANCE or -gradient @ step < 1e-10:
             return point, True
         for _ in range(12):
             parameters = np.clip(point.parameters + step, *limits)
@@ -156,13 +156,19 @@ def _warm_start(point: Point, parameters: Floats, moves: Floats) -> Floats:
     return point.solution.coefficients + np.tanh(parameters - point.parameters) @ moves
 
 
-def _newton_step(gradient: Floats, hessian: Floats, free: Mask) -> Floats:
-    """A descent step. Directions of negative curvature are reflected, as Wood (2011) does."""
-    step = np.zeros(len(gradient))
-    values, vectors = np.linalg.eigh(hessian[np.ix_(free, free)])
-    along = gradient[free] @ vectors
-    step[free] = -vectors @ (along / (np.maximum(np.abs(values), np.abs(along) / 3) + 1e-12))
+def newton_step(gradient: Floats, hessian: Floats, free: Mask) -> Floats:
+    """A descent step in the `free` parameters; leading axes are separate problems.
+
+    Directions of negative curvature are reflected, as Wood (2011) does.
+    """
+    free = free & (np.abs(gradient) > TOLERANCE / 10)
+    gradient = gradient * free
+    both = free[..., :, None] & free[..., None, :]
+    values, vectors = np.linalg.eigh(np.where(both, hessian, np.eye(free.shape[-1])))
+    along = np.einsum("...i,...ij->...j", gradient, vectors)
+    along /= np.maximum(np.abs(values), np.abs(along) / 3) + 1e-12
+    step = -np.einsum("...ij,...j->...i", vectors, along) * free
     # On the plateau where a term is shrunk away, Newton's steps are 1 for ever: lengthen them.
     plateau = (gradient < 0) & (gradient > -0.02) & (np.abs(step - 1) < 0.15)
     step[plateau] *= 3
-    return step / max(1.0, np.abs(step).max() / _LONGEST_STEP)
+    return step / np.maximum(1.0, np.abs(step).max(axis=-1, keepdims=True) / _LONGEST_STEP)

@@ -11,6 +11,7 @@ from gamdepm.gam.families import Family
 from gamdepm.gam.pirls import Problem, null_start
 from gamdepm.gam.reml import Criterion, Point, minimise
 from gamdepm.gam.terms import Smooth
+from gamdepm.gam.threads import one_thread
 
 _RANGE = 25.0  # of a log smoothing parameter, either side of its start
 _MAX_ROUNDS = 100
@@ -36,6 +37,7 @@ def ridge_for(problem: Problem, family: Family) -> Floats:
     return ridge
 
 
+@one_thread()
 def estimate_smoothness(
     design: Design, problem: Problem, family: Family, start: Estimate | None = None
 ) -> Estimate:
@@ -44,12 +46,12 @@ def estimate_smoothness(
     Terms with df= depend on the weights, and the weights on them, so the two are iterated.
     """
     criterion = Criterion(problem, family, design.penalties, ridge_for(problem, family))
-    coefficients = null_start(problem, family)
-    parameters, limits = _start_and_limits(design, problem, family)
-    if start is not None:
-        with np.errstate(divide="ignore"):
-            known = np.log(np.r_[start.smoothing, start.reml_scale])
-        parameters, coefficients = np.clip(np.r_[known, family.shape], *limits), start.coefficients
+    if start is None:
+        coefficients = null_start(problem, family)
+        parameters, limits = _start_and_limits(design, problem, family)
+    else:
+        coefficients = start.coefficients
+        parameters, limits = restart(design, problem, start)
     targets = _df_targets(design, problem)
     weights = problem.weights * family.information(problem.matrix @ coefficients + problem.offset)
     point, converged = None, False
@@ -74,6 +76,27 @@ def estimate_smoothness(
     return Estimate(coefficients, smoothing, point.family, scale, point.value, converged)
 
 
+def restart(design: Design, problem: Problem, start: Estimate) -> tuple[Floats, Floats]:
+    """Parameters from which to fit data like that of `start`, and their limits.
+
+    A term that was shrunk away lies on a plateau of the criterion, where it would stay whatever
+    the new data say. It starts instead where its smoothest function is only partly shrunk.
+    """
+    _, limits = _start_and_limits(design, problem, start.family)
+    eta = problem.matrix @ start.coefficients + problem.offset
+    information = _information(problem, problem.weights * start.family.information(eta))
+    edge = [(information[row > 0] / row[row > 0]).max() / 4 for row in design.penalties]
+    with np.errstate(divide="ignore"):
+        known = np.log(np.r_[np.minimum(start.smoothing, edge), start.reml_scale])
+    return np.clip(np.r_[known, start.family.shape], *limits), limits
+
+
+def _information(problem: Problem, weights: Floats) -> Floats:
+    """The diagonal of X′WX."""
+    information = np.einsum("i,ij,ij->j", weights, problem.matrix, problem.matrix)
+    return np.maximum(information, 1e-12 * information[0])
+
+
 def _flat_weights(problem: Problem, family: Family) -> Floats:
     return problem.weights * family.information(null_start(problem, family)[0] + problem.offset)
 
@@ -81,8 +104,7 @@ def _flat_weights(problem: Problem, family: Family) -> Floats:
 def _start_and_limits(design: Design, problem: Problem, family: Family) -> tuple[Floats, Floats]:
     """Start each penalty where it equals the data's weight on its typical coefficient."""
     weights = _flat_weights(problem, family)
-    information = np.einsum("i,ij,ij->j", weights, problem.matrix, problem.matrix)
-    information = np.maximum(information, 1e-12 * information[0])
+    information = _information(problem, weights)
     rho = [np.log(information[row > 0] / row[row > 0]).mean() for row in design.penalties]
     parameters = np.r_[np.array(rho) - 1, 0.0, family.shape]
     limits = parameters + np.array([[-_RANGE], [_RANGE]])

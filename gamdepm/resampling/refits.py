@@ -12,6 +12,7 @@ from gamdepm.gam.pirls import Problem
 from gamdepm.production import Fit
 from gamdepm.production.parts import groups_given_presence
 from gamdepm.resampling.batch import BatchRefitter
+from gamdepm.resampling.batch_reml import BatchReselector
 from gamdepm.resampling.simulators import Simulator, Stage
 
 
@@ -19,22 +20,22 @@ from gamdepm.resampling.simulators import Simulator, Stage
 class Refits:
     """Each replicate's stacked coefficients; NaN where a part could not be fitted.
 
-    `batches` has the fast path of each stage, or is empty to refit one replicate at a time.
+    `batches` has the fast path of each stage, or None to refit one replicate at a time.
     """
 
     simulator: Simulator
-    batches: tuple[BatchRefitter, ...]
+    batches: tuple[BatchRefitter | BatchReselector | None, ...]
     reselect: bool
     external: Floats | None
 
     @classmethod
     def of(cls, fit: Fit, simulator: Simulator, *, reselect: bool) -> "Refits":
-        batches = () if reselect else tuple(_batch(simulator, s) for s in simulator.stages)
+        batches = tuple(_batch(simulator, stage, reselect) for stage in simulator.stages)
         return cls(simulator, batches, reselect, fit.external)
 
     @property
     def block_size(self) -> int:
-        return 10 if self.reselect else 50
+        return 25 if self.reselect else 50
 
     def run(self, generators: Sequence[Generator]) -> Floats:
         draws, stages = self.simulator.draw(generators), self.simulator.stages
@@ -62,8 +63,8 @@ class Refits:
             np.empty((len(response), matrix.shape[1])),
             np.zeros(len(response), bool),
         )
-        if self.batches:
-            coefficients, done = self.batches[number].refit(response, offset, weights)
+        if batch := self.batches[number]:
+            coefficients, done = batch.refit(response, offset, weights)
         offset, weights = (np.broadcast_to(values, response.shape) for values in (offset, weights))
         free = np.count_nonzero(~model.design.penalties.any(axis=0))
         hopeless = np.count_nonzero(weights, axis=1) < free
@@ -88,15 +89,18 @@ class Refits:
         return refitted.coefficients if refitted.converged else np.nan
 
 
-def _batch(simulator: Simulator, stage: Stage) -> BatchRefitter:
+def _batch(
+    simulator: Simulator, stage: Stage, reselect: bool
+) -> BatchRefitter | BatchReselector | None:
     model, first = stage.part.model, simulator.stages[0].part
     typical = stage.problem.weights * model.family.information(stage.eta)
     if stage.part.role == "positive" and first.role != "positive":
         typical = typical * first.model.fitted[stage.rows]
     scale = max(model.scale, 1e-12 * typical.mean())
-    return BatchRefitter.around(
+    kept = BatchRefitter.around(
         model.family, stage.problem.matrix, model.coefficients, model.penalty, typical, scale
     )
+    return BatchReselector.of(model, stage.problem.matrix, kept) if reselect else kept
 
 
 def _shift(

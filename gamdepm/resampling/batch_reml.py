@@ -1,0 +1,171 @@
+"""Many refits of one model at once, each with its smoothing chosen again by REML.
+
+The criterion and its derivatives are those of `gamdepm.gam.reml`, with the dispersion profiled
+out. From a start this close there is no need to converge the coefficients for each trial smoothing:
+both take a Newton step together, for one factorisation. A replicate is done when the gradients in
+both vanish; one that is not goes to the safeguarded solver.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.special import digamma
+
+from gamdepm.gam import Family, Regression
+from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.gam.reml import TOLERANCE, newton_step
+from gamdepm.gam.smoothness import restart, ridge_for
+from gamdepm.gam.terms import Smooth
+from gamdepm.resampling.batch import BatchRefitter
+
+_ITERATIONS = 25
+_DELTA = 1e-3
+_MOST_COEFFICIENTS = 400  # a block holds several square matrices for each replicate
+
+
+@dataclass(frozen=True, eq=False)
+class BatchReselector:
+    """`kept` gives the starting coefficients; `rho` and its `limits` are log smoothing parameters."""
+
+    kept: BatchRefitter
+    family: Family
+    matrix: Floats
+    penalties: Floats
+    ridge: Floats
+    rho: Floats
+    limits: Floats
+
+    @classmethod
+    def of(
+        cls, model: Regression, matrix: Floats, kept: BatchRefitter
+    ) -> "BatchReselector | BatchRefitter | None":
+        """The fast path for a model, if it has one. Shapes and df= need the full solver."""
+        design, family = model.design, model.family
+        fixed_df = any(isinstance(term, Smooth) and term.df for term in design.terms)
+        if family.shape_limits or fixed_df:
+            return None
+        parameters, limits = restart(design, model.problem, model.estimate)
+        if (limits[0, :-2] == limits[1, :-2]).all():
+            return kept
+        if matrix.shape[1] > _MOST_COEFFICIENTS:
+            return None
+        ridge = ridge_for(model.problem, family)
+        return cls(kept, family, matrix, design.penalties, ridge, parameters[:-2], limits[:, :-2])
+
+    def refit(self, response: Floats, offset: Floats, weights: Floats) -> tuple[Floats, Mask]:
+        """Coefficients for each row of `response`, and whether that row converged."""
+        beta, started = self.kept.refit(response, offset, weights)
+        offset, weights = (np.broadcast_to(values, response.shape) for values in (offset, weights))
+        rho, scale = np.tile(self.rho, (len(beta), 1)), np.full(len(beta), self.kept.scale)
+        last, reach = np.zeros_like(rho), np.full_like(rho, np.inf)
+        done, active = np.zeros(len(beta), bool), np.flatnonzero(started)
+        with np.errstate(all="ignore"):
+            for _ in range(_ITERATIONS):
+                if not active.size:
+                    break
+                data = response[active], offset[active], weights[active]
+                local = self._derivatives(*data, beta[active], rho[active], scale[active])
+                inside = np.where(
+                    local.gradient > 0, rho[active] > self.limits[0], rho[active] < self.limits[1]
+                )
+                sound = np.isfinite(local.hessian).all(axis=(1, 2))
+                step = newton_step(local.gradient, local.hessian, inside & sound[:, None])
+                # With no line search, a step that turns back is held to half of the one before.
+                turned = (step * last[active] < 0) & (np.abs(last[active]) > 0.5)
+                reach[active] = np.where(turned, np.abs(last[active]) / 2, reach[active])
+                step = np.clip(step, -reach[active], reach[active])
+                rho[active], last[active] = np.clip(rho[active] + step, *self.limits), step
+                beta[active] = local.beta + np.einsum("bj,bjp->bp", _travel(step), local.moves)
+                scale[active] = local.scale
+                flat = (np.abs(local.gradient * inside) < TOLERANCE * 5).all(axis=1)
+                done[active] = sound & flat & (local.decrement < 1e-4)
+                active = active[sound & ~done[active]]
+        return beta, done
+
+    def _derivatives(
+        self, y: Floats, offset: Floats, weights: Floats, beta: Floats, rho: Floats, scale: Floats
+    ) -> "_Local":
+        matrix, family = self.matrix, self.family
+        eta = beta @ matrix.T + offset
+        score, curvature = family.derivatives(y, eta)
+        each = np.exp(rho)[:, :, None] * self.penalties
+        penalty = each.sum(axis=1)
+        inverse, spread = _factorise(matrix, weights * curvature, penalty + self.ridge)
+
+        downhill = (weights * score) @ matrix - (penalty + self.ridge) * beta
+        step = (inverse @ downhill[:, :, None])[:, :, 0]
+        decrement = (step * downhill).sum(axis=1)
+        objective = (weights * family.deviance(y, eta)).sum(axis=1) - decrement
+        objective += ((penalty + self.ridge) * beta**2).sum(axis=1)
+        beta = beta + step
+        scale = self._scale(objective, weights, (penalty == 0).sum(axis=1), scale)
+
+        pulls = each * beta[:, None]
+        moves = -pulls @ inverse
+        bend = family.derivatives(y, eta + _DELTA)[1] - family.derivatives(y, eta - _DELTA)[1]
+        shares = each / np.where(penalty > 0, penalty, 1)[:, None]
+        roughness = (pulls * beta[:, None]).sum(axis=2) / (2 * scale[:, None])
+        gradient = roughness - shares.sum(axis=2) / 2 + np.einsum("bjp,bpp->bj", each, inverse) / 2
+        gradient += np.einsum("bjp,bp->bj", moves, (weights * spread * bend) @ matrix) / (
+            4 * _DELTA
+        )
+        hessian = moves @ pulls.mT / scale[:, None, None] + gradient[:, None] * np.eye(
+            len(self.rho)
+        )
+        inverse *= inverse
+        hessian += (shares @ shares.mT - each @ inverse @ each.mT) / 2
+        if family.free_scale:
+            hessian -= (
+                roughness[:, None] * roughness[:, :, None] * (2 * scale / objective)[:, None, None]
+            )
+        return _Local(beta, scale, decrement / scale, gradient, hessian, moves)
+
+    def _scale(self, objective: Floats, weights: Floats, free: Floats, scale: Floats) -> Floats:
+        """The dispersion that minimises the criterion; for a gamma, steps towards it."""
+        if not self.family.free_scale:
+            return np.ones(len(scale))
+        if self.family.name != "gamma":
+            return objective / (np.count_nonzero(weights, axis=1) - free)
+        values, places = np.unique(weights, return_inverse=True)
+        for _ in range(3):
+            shape = np.where(values > 0, values, 1) / scale[:, None]
+            terms = (values > 0) * 2 * shape * (np.log(shape) - digamma(shape))
+            total = np.take_along_axis(terms, places.reshape(weights.shape), axis=1).sum(axis=1)
+            scale = objective / (total - free)
+        return scale
+
+
+@dataclass(frozen=True, eq=False)
+class _Local:
+    """After one Newton step in β: its size, REML's derivatives in ρ, and dβ/dρ."""
+
+    beta: Floats
+    scale: Floats
+    decrement: Floats
+    gradient: Floats
+    hessian: Floats
+    moves: Floats
+
+
+def _travel(step: Floats) -> Floats:
+    """β follows a sigmoid in each ρ, so it goes less far than its slope says on a long step."""
+    return np.where(step > 0, -np.expm1(-step), step)
+
+
+def _factorise(matrix: Floats, weights: Floats, penalty: Floats) -> tuple[Floats, Floats]:
+    """For each row of weights, V = (X′WX + S)⁻¹ and the diagonal of XVX′."""
+    size = matrix.shape[1]
+    inverse, spread = np.empty((len(weights), size, size)), np.zeros(weights.shape)
+    columns = np.ascontiguousarray(matrix.T)
+    for i, roots in enumerate(np.sqrt(weights)):
+        used = slice(None) if roots.all() else roots > 0
+        scaled = (columns[:, used] * roots[used]).T
+        cross = blas.dsyrk(1.0, scaled, trans=True, lower=True)
+        cross.flat[:: size + 1] += penalty[i]
+        root, failed = lapack.dpotrf(cross, lower=True, overwrite_a=True)
+        half = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
+        inverse[i] = np.nan if failed else half.T @ half
+        scaled = blas.dtrmm(1.0, half, scaled, side=1, lower=True, trans_a=True, overwrite_b=True)
+        spread[i, used] = np.einsum("ij,ij->i", scaled, scaled) / weights[i, used]
+    return inverse, spread
