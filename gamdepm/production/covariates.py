@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows
+from gamdepm.gam import Formula, parse_formula
 from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.gam.design import factor_levels, unseen_level
 from gamdepm.gam.terms import Smooth
@@ -61,12 +62,28 @@ class Covariates:
         return central_longitude(self.survey.data["lon"]), float(lat.min() + lat.max()) / 2
 
     @cached_property
+    def aliases(self) -> dict[str, str]:
+        """The formulas' columns that are "lon" or "lat" under the user's own name."""
+        data, found = self.survey.data, {}
+        for name in set(self.names).intersection(data.columns).difference(POSITION):
+            values = _as_floats(data[name]).to_numpy()
+            for position in POSITION:
+                apart = wrap_longitude(values - data[position].to_numpy())
+                if np.ptp(values) > 0 and np.abs(apart).max() < 1e-9:
+                    found[name] = position
+        return found
+
+    @cached_property
     def hauls(self) -> pd.DataFrame:
         """The survey, prepared."""
         by, data = _by(self.model), self.survey.data
         wanted = {*self.names, *POSITION, by, self.model.weights, self.model.dispersion}
         columns = {name: data[name].array for name in data.columns if name in wanted}
         hauls = self._placed(pd.DataFrame(columns, index=self.survey.rows))
+        for name in self.names:
+            # Labels such as "1", "2" and "A" must stay labels in a part that has no "A".
+            if hauls[name].dtype.kind == "O" and _as_floats(hauls[name]).isna().any():
+                hauls[name] = pd.Categorical(as_labels(hauls[name]), levels_of(hauls[name]))
         return hauls.assign(**{LEVEL: as_labels(hauls[by])}) if by else hauls
 
     @cached_property
@@ -105,26 +122,68 @@ class Covariates:
             self._check_column(frame, name, source, table, given=name in at)
         for name in self.ranges:
             frame[name] = _numbers(frame, name, source)
-            if clamp and name not in at:
-                frame[name] = frame[name].clip(*self.ranges[name])
         self._check_levels(frame, source)
-        return frame
+        self._check_sampled_together(frame, source)
+        return self.clamped(frame, ignore=at) if clamp else frame
+
+    def hauls_at(self, at: Mapping[str, Any]) -> pd.DataFrame:
+        """The hauls, prepared as if they had been made at the values in `at`."""
+        hauls, by = self.hauls.assign(**at), _by(self.model)
+        return hauls.assign(**{LEVEL: as_labels(hauls[by])}) if by else hauls
 
     def outside_range(self, frame: pd.DataFrame, ignore: Any = ()) -> dict[str, Mask]:
         """For each covariate, the prepared rows that lie outside its sampled range."""
         return {
-            name: ~frame[name].between(low, high).to_numpy()
-            for name, (low, high) in self.ranges.items()
+            name: frame[name].to_numpy() != self._within_range(frame, name)
+            for name in self.ranges
             if name not in ignore
         }
+
+    def clamped(self, frame: pd.DataFrame, ignore: Any = ()) -> pd.DataFrame:
+        """Prepared rows with each covariate held within its sampled range."""
+        held = {name: self._within_range(frame, name) for name in self.ranges if name not in ignore}
+        return frame.assign(**held)
 
     def distance(self, lon: Any, lat: Any) -> Floats:
         """Kilometres to the nearest haul."""
         return nearest(lon, lat, self.hauls["lon"], self.hauls["lat"])[1]
 
+    @cached_property
+    def _by_level(self) -> list[tuple[str, Formula, pd.DataFrame]]:
+        """Each level of `by`, with the formula of its positive part and its hauls."""
+        if not isinstance(self.model, DeltaGAM) or self.model.by is None:
+            return []
+        text = self.model.positive
+        return [
+            (level, parse_formula(text if isinstance(text, str) else text[level]), hauls)
+            for level, hauls in self.hauls.groupby(LEVEL)
+        ]
+
+    def _within_range(self, frame: pd.DataFrame, name: str) -> Floats:
+        """A level's own model has seen only the range of that level's hauls."""
+        values = np.clip(frame[name].to_numpy(float), *self.ranges[name])
+        for level, formula, hauls in self._by_level:
+            if name in formula.columns:
+                own, seen = (frame[LEVEL] == level).to_numpy(), _as_floats(hauls[name])
+                values[own] = np.clip(values[own], seen.min(), seen.max())
+        return values
+
+    def _check_sampled_together(self, frame: pd.DataFrame, source: str) -> None:
+        """A level's model gives 0 for a period in which it found no eggs, but must have looked."""
+        for level, formula, hauls in self._by_level:
+            own = frame[(frame[LEVEL] == level).to_numpy()]
+            for variable, levels in factor_levels(formula, hauls).items():
+                unseen = ~pd.Series(variable.labels(own)).isin(levels).to_numpy()
+                if variable in formula.fixed_variables and unseen.any():
+                    error = unseen_level(variable, own, unseen, levels)
+                    raise InputError(f'{source}, in the cells of "{level}": {error}')
+
     def _placed(self, frame: pd.DataFrame, source: str = "") -> pd.DataFrame:
-        if "lon" in frame:
-            frame["lon"] = wrap_longitude(_numbers(frame, "lon", source), self.centre[0])
+        for name, position in {**self.aliases, "lon": "lon"}.items():
+            if name not in frame and position in frame:
+                frame[name] = frame[position]
+            if name in frame and position == "lon":
+                frame[name] = wrap_longitude(_numbers(frame, name, source), self.centre[0])
         if _derived(self.model, self.survey) and set(POSITION) <= set(frame):
             frame["x_km"], frame["y_km"] = local_km(frame["lon"], frame["lat"], *self.centre)
         return frame
@@ -136,7 +195,7 @@ class Covariates:
             raise InputError(
                 f'{source} has no column "{name}", which the model uses. '
                 f"{did_you_mean(name, table.columns)} Add it with grid.with_covariate, or predict "
-                f'at one value with at={{"{name}": ...}}. Positions are always "lon" and "lat".'
+                f'at one value with at={{"{name}": ...}}.'
             )
         if not given and (missing := frame[name].isna().to_numpy()).any():
             raise InputError(
@@ -196,8 +255,12 @@ def _header(table: pd.DataFrame, name: str) -> Any:
     return name if name in table.columns else alike[0] if len(alike) == 1 else None
 
 
+def _as_floats(column: pd.Series) -> pd.Series:
+    return pd.to_numeric(column, errors="coerce").astype(float)
+
+
 def _numbers(frame: pd.DataFrame, name: str, source: str) -> Floats:
-    values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
+    values = _as_floats(frame[name]).to_numpy()
     if (bad := ~np.isfinite(values)).any():
         raise InputError(
             f'{source}: "{name}" must be a number, but is "{frame[name][bad].iloc[0]}" in '

@@ -1,7 +1,8 @@
 """The places over which a density is summed, and how much each one counts."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import pandas as pd
 from scipy import sparse
 
 from gamdepm.errors import InputError, warn
-from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.grid import Grid
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.footprint import among_hauls
 
 _CHUNK = 8192  # rows at a time, which bounds the memory that a large grid needs
+_FEW_HAULS = 20  # fewer could follow a grid's covariate by chance
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +34,13 @@ class Domain:
     kept
         For each cell of the grid, whether it is one of the rows.
     extrapolated
-        For each row, whether a covariate lies outside its sampled range.
+        For each row, whether a covariate lies outside its sampled range, or did until clamped.
+    outside
+        The same for each covariate.
+    at
+        The values that every row was given.
+    mismatches
+        A sentence for each covariate that seems to be in other units than at the hauls.
     """
 
     covariates: pd.DataFrame
@@ -42,9 +50,18 @@ class Domain:
     unit: str
     kept: Mask
     extrapolated: Mask
+    _: KW_ONLY
+    outside: Mapping[str, Mask] = field(default_factory=dict)
+    at: Mapping[str, Any] = field(default_factory=dict)
+    mismatches: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.covariates)
+
+    @property
+    def total_weights(self) -> Floats:
+        """The weight of each row in the grand total."""
+        return self.weights[:, [-1]].toarray()[:, 0]
 
     def on_grid(self, values: Floats) -> Floats:
         """A value per row as a value per cell, NaN in those left out."""
@@ -72,7 +89,9 @@ def grid_domain(
             f"A total needs a grid, which knows its cells' areas, not a {type(grid).__name__}. "
             "Make one with read_grid or make_grid."
         )
-    _check_overlap(covariates, grid)
+    haul_cells = grid.locate(covariates.survey.data["lon"], covariates.survey.data["lat"])
+    if (haul_cells < 0).all():
+        _check_overlap(covariates, grid)
     kept = within_reach(covariates, grid.data, max_distance)
     if not kept.any():
         raise InputError(f"No cell of {grid.name} is within {max_distance:g} km of a haul.")
@@ -83,26 +102,56 @@ def grid_domain(
             f"are more than {max_distance:g} km from a haul and are left out."
         )
     table = grid.data.set_axis(grid.rows)[kept]
-    frame = covariates.prepare(table, grid.name, at, clamp=clamp)
+    frame = covariates.prepare(table, grid.name, at, clamp=False)
     outside = covariates.outside_range(frame, ignore=at)
     extrapolated = np.any([np.zeros(len(frame), bool), *outside.values()], axis=0)
     weights = grid.area_matrix[np.flatnonzero(kept)]
-    return Domain(frame, weights, grid.labels, weights.sum(axis=0) / 1e6, unit, kept, extrapolated)
+    mismatches = tuple(_mismatches(covariates, frame, rows_of_cells(haul_cells, kept), grid.name))
+    frame = covariates.clamped(frame, ignore=at) if clamp else frame
+    area = weights.sum(axis=0) / 1e6
+    found: dict[str, Any] = {"outside": outside, "at": at, "mismatches": mismatches}
+    return Domain(frame, weights, grid.labels, area, unit, kept, extrapolated, **found)
+
+
+def rows_of_cells(cells: Integers, kept: Mask) -> Integers:
+    """Indices of a grid's cells as rows of a domain; −1 for no cell, or one left out."""
+    return np.r_[np.where(kept, np.cumsum(kept) - 1, -1), -1][cells]
 
 
 def within_reach(covariates: Covariates, table: pd.DataFrame, max_distance: float | None) -> Mask:
     """The rows that are at most `max_distance` km from a haul."""
     if max_distance is None:
         return np.ones(len(table), bool)
-    if not max_distance > 0 or not {"lon", "lat"} <= set(table.columns):
+    if not (isinstance(max_distance, Real) and max_distance > 0 and {"lon", "lat"} <= {*table}):
         raise InputError('max_distance= is in km, above 0, and needs the columns "lon" and "lat".')
     return covariates.distance(table["lon"], table["lat"]) <= max_distance
 
 
+def _mismatches(
+    covariates: Covariates, frame: pd.DataFrame, haul_rows: Integers, source: str
+) -> Iterator[str]:
+    """Compare each haul's covariates with its cell's.
+
+    Kilometres against metres can lie wholly within the sampled range, and so pass unseen.
+    """
+    inside = haul_rows >= 0
+    for name in covariates.ranges if inside.sum() >= _FEW_HAULS else ():
+        own = pd.to_numeric(covariates.hauls[name]).to_numpy(float)[inside]
+        cell = frame[name].to_numpy(float)[haul_rows[inside]]
+        if np.ptp(own) == 0 or np.ptp(cell) == 0:
+            continue
+        agreement = np.corrcoef(own, cell)[0, 1]
+        ratio = np.sign(agreement) * cell.std() / own.std()
+        if abs(agreement) > 0.7 and not 0.6 < ratio < 1 / 0.6:
+            yield (
+                f'"{name}" varies {ratio:.3g} times as much in {source} as at the hauls in the '
+                f"same cells (medians {np.median(cell):.4g} and {np.median(own):.4g})."
+            )
+
+
 def _check_overlap(covariates: Covariates, grid: Grid) -> None:
+    """A grid with no haul in it must at least have a cell between hauls."""
     lon, lat = (covariates.survey.data[name].to_numpy() for name in ("lon", "lat"))
-    if (grid.locate(lon, lat) >= 0).any():
-        return
     if not among_hauls(grid.data["lon"], grid.data["lat"], lon, lat, gap=np.inf).any():
         west, south, east, north = grid.bounds
         raise InputError(

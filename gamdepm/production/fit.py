@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pandas as pd
 from gamdepm.errors import InputError, warn
 from gamdepm.gam.arrays import Floats
 from gamdepm.grid import Grid
+from gamdepm.production.checks import Checks, run_checks
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach
 from gamdepm.production.effects import PartialEffect, partial_effects
@@ -22,7 +24,13 @@ from gamdepm.production.residuals import generator, quantile_residuals, variogra
 from gamdepm.production.season import Season
 from gamdepm.production.season_domain import SeasonDomain, season_domain
 from gamdepm.production.summary import Summary, summarise
-from gamdepm.production.totals import Totals, cell_table, integrate, warn_if_mostly_extrapolated
+from gamdepm.production.totals import (
+    Totals,
+    cell_table,
+    integrate,
+    warn_if_beyond_hauls,
+    warn_if_mostly_extrapolated,
+)
 from gamdepm.production.variance import robust_root
 from gamdepm.survey import Survey
 
@@ -166,6 +174,42 @@ class Fit:
         """
         return summarise(self.parts, self.survey)
 
+    def check(
+        self,
+        grid: Grid,
+        *,
+        at: At = None,
+        clamp: bool = False,
+        max_distance: float | None = None,
+        gear: str | None = None,
+        seed: int | None = 0,
+    ) -> Checks:
+        """Named checks of the fit and its total, each with a value, a verdict and advice.
+
+        Parameters
+        ----------
+        gear
+            The column whose levels may differ in dispersion. By default, the model's `by` and
+            `dispersion`, and any column called gear, fleet, vessel, ship, sampler, net or country.
+        seed
+            For the randomised residuals, and for the hauls taken from a very large survey.
+
+        Examples
+        --------
+        >>> import gamdepm as gd
+        >>> hauls = pd.DataFrame({"lon": [-12, -13, -14], "lat": [50, 51, 50], "eggs": [2, 3, 90]})
+        >>> fit = gd.GAM("1").fit(gd.read_survey(hauls, count="eggs", area=1))
+        >>> checks = fit.check(gd.make_grid((-14, 50, -12, 51), resolution=0.5))
+        >>> print(checks["influential_haul"].finding)
+        Without the most influential haul (row 2, at 50.00°N 14.00°W) the total is 92.1% lower.
+        """
+        if isinstance(grid, Season):
+            raise InputError(
+                f'The checks are of one surface. Pass season.grid with at={{"{grid.time}": ...}}.'
+            )
+        domain = self.domain(grid, at, clamp, max_distance)
+        return run_checks(self, grid, domain, clamp=clamp, gear=gear, seed=seed)
+
     def residuals(self, *, seed: int | None = 0) -> Floats:
         """A randomised quantile residual per haul: standard normal if the model is right."""
         return quantile_residuals(self.parts, self.survey, generator(seed))
@@ -242,21 +286,49 @@ class Fit:
         if isinstance(grid, Domain):
             return grid
         unit = "m²" if self.unit == "probability" else self.unit.replace("/m²", "")
-        unit = unit_at_age(unit, self.defaults, self._at(at))
+        at = self._at(at)
+        unit = unit_at_age(unit, self.defaults, at)
         if isinstance(grid, Season):
-            return season_domain(self.covariates, grid, unit, self._at(at), clamp, max_distance)
-        return grid_domain(self.covariates, grid, unit, self._at(at), clamp, max_distance)
+            return season_domain(self.covariates, grid, unit, at, clamp, max_distance)
+        return grid_domain(self.covariates, grid, unit, at, clamp, max_distance)
 
     def totals(self, domain: Domain) -> Totals:
         if not self.converged:
             warn("This total comes from a fit that did not converge, and may be wrong.")
         summed = integrate(self.parts, self.coefficients, domain)
         warn_if_mostly_extrapolated(summed)
+        if self.unit != "probability" and summed.density.max() > self.survey.density.max():
+            warn_if_beyond_hauls(summed, float(self.observed(domain.at).max()))
         if isinstance(domain, SeasonDomain):
             domain.review(summed.density)
         return summed
 
+    def observed(self, at: Mapping[str, Any]) -> Floats:
+        """Each haul's density, moved to the values in `at` by the model's effects."""
+        if self.unit == "probability":
+            return 1.0 * (self.survey.response > 0)
+        if not at:
+            return self.survey.density
+        hauls = self.covariates.hauls
+        before, moved = self.density(hauls), self.covariates.hauls_at(at)
+        ratio = np.divide(self.density(moved), before, out=np.ones(len(hauls)), where=before > 0)
+        return self.survey.density * ratio
+
+    def unsampled(self, at: At) -> dict[str, tuple[float, float]]:
+        """The sampled range of each covariate that `at` sets outside it."""
+        asked: dict[str, Any] = {name: v for name, v in (at or {}).items() if isinstance(v, Real)}
+        return {
+            name: (low, high)
+            for name, (low, high) in self.covariates.ranges.items()
+            if asked.get(name) not in (None, self.defaults.get(name))
+            and not low <= asked[name] <= high
+        }
+
     def _at(self, at: At) -> dict[str, Any]:
         if at is not None and not isinstance(at, Mapping):
             raise InputError('at= is a dict of covariate values, such as {"time": 12}.')
+        for name, (low, high) in self.unsampled(at).items():
+            warn(
+                f'at= sets "{name}" outside the range that the hauls sampled, {low:g} to {high:g}.'
+            )
         return {**self.defaults, **(at or {})}

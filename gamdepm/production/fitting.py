@@ -73,7 +73,19 @@ class _Fitter:
                 'densities. Give count= and its exposure, or use "quasipoisson" or "tweedie".'
             )
         part = self.abundance(model.formula, rows, np.log(survey.exposure), None)
+        self.warn_of_empty_levels(part.model)
         return replace(part, role="density")
+
+    def warn_of_empty_levels(self, fitted: Regression) -> None:
+        for variable, levels in fitted.design.levels.items():
+            with_eggs = set(variable.labels(self.hauls)[self.present])
+            empty = [level for level in levels if level not in with_eggs]
+            if empty and variable in fitted.design.formula.fixed_variables:
+                warn(
+                    f"{self.survey.name}: no haul has eggs where {variable} is "
+                    f"{listed(empty, quote=True)}. The density there is all but 0, and its "
+                    "coefficient and CV mean nothing. survey.filter can leave those hauls out."
+                )
 
     def delta(self, model: DeltaGAM) -> list[Part]:
         formulas = self.positive_formulas(model)
@@ -155,6 +167,9 @@ class _Fitter:
     ) -> Regression:
         model, data = self.model, self.hauls.iloc[rows]
         by_group = model.dispersion is not None and family == model.family
+        weights = None if model.weights is None else data[model.weights].to_numpy(float)
+        if weights is not None and family == "lognormal" and weights.min() > 0:
+            weights = weights / weights.mean()  # else their unit would enter the mean, by σ²/2
         try:
             fitted = fit_gam(
                 formula,
@@ -162,7 +177,7 @@ class _Fitter:
                 response[rows],
                 family,
                 offset=np.broadcast_to(offset, len(response))[rows],
-                weights=None if model.weights is None else data[model.weights],
+                weights=weights,
                 dispersion=data[model.dispersion] if by_group else None,
                 select=model.select,
                 engine=model.engine,

@@ -1,0 +1,91 @@
+"""Checks that the fit converged, and that it left no pattern in the residuals."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import stats
+from scipy.spatial import KDTree
+
+from gamdepm.errors import listed
+from gamdepm.gam.arrays import Floats
+from gamdepm.gam.headroom import headroom
+from gamdepm.production.checks.verdicts import FALSE_ALARM, Check, judged, skipped, worst
+from gamdepm.production.residuals import by_haul, haul_uniforms
+
+if TYPE_CHECKING:
+    from gamdepm.production.fit import Fit
+
+_MOST_ROWS = 10_000  # for the larger bases; enough to see a gain of `_GAIN`
+_GAIN = 0.01
+_NEIGHBOURS = 4
+_CORRELATION = 0.05
+_FEW_HAULS = 30
+
+
+def convergence(fit: "Fit") -> Check:
+    """The number of parts that did not converge."""
+    failed = [part.name for part in fit.parts if not part.model.converged]
+    return judged(
+        "convergence",
+        len(failed),
+        0,
+        f"The model of {listed(failed)} did not converge." if failed else "The fit converged.",
+        "Do not use this total. Try a simpler model, a lower k or another family.",
+    )
+
+
+def basis_size(fit: "Fit", rng: np.random.Generator) -> Check:
+    """The share of the residual variance that a smooth would take up if its basis were doubled."""
+    uniform, found = haul_uniforms(fit.survey, rng), []
+    for part in fit.parts:
+        taken = np.argsort(uniform[part.rows])[:_MOST_ROWS]
+        hauls = fit.covariates.hauls.iloc[part.rows[taken]]
+        rooms = headroom(part.model, hauls, taken, fit.survey.haul[part.rows[taken]])
+        found += [(part, room) for room in rooms]
+    checks = []
+    for part, room in found:
+        where = room.label + (f" in {part.name}" if len(fit.parts) > 1 else "")
+        larger = (
+            f"k=c({', '.join(map(str, room.sizes))})" if room.sizes[1:] else f"k={room.sizes[0]}"
+        )
+        chance = (stats.chi2.isf(FALSE_ALARM / len(found), room.added) - room.added) / room.df
+        gain = max(room.statistic - room.added, 0) / room.df
+        checks.append(
+            judged(
+                "basis_size",
+                gain,
+                max(_GAIN, chance),
+                f"Doubling the basis of {where}, now at {room.edf:.1f} edf, would explain "
+                f"{gain:.1%} of the residual variance.",
+                f"Refit it with {larger} and compare the totals. No interval allows for patches "
+                "that the basis cannot draw.",
+            )
+        )
+    return worst(checks, "basis_size", "No smooth has a basis that these hauls could enlarge.")
+
+
+def spatial_correlation(fit: "Fit", residuals: Floats) -> Check:
+    """Moran's I of the quantile residuals of each haul and its nearest neighbours."""
+    if len(np.unique(fit.survey.haul)) < _FEW_HAULS:
+        return skipped("spatial_correlation", f"There are fewer than {_FEW_HAULS} hauls.")
+    # The wrong shape of distribution makes residuals follow the fitted value, and so the map.
+    rank = stats.rankdata(fit.fitted.astype(np.float32)) / len(residuals)
+    trend = np.polynomial.legendre.legvander(2 * rank - 1, 3)
+    residuals = residuals - trend @ np.linalg.lstsq(trend, residuals, rcond=1e-8)[0]
+    points, values = by_haul(fit.survey, residuals)
+    # Repeats of a station are in order of value, so break their ties by something else.
+    points = points + np.random.default_rng(0).normal(0, 1e-9, points.shape)
+    neighbours = KDTree(points).query(points, _NEIGHBOURS + 1)[1][:, 1:]
+    ends = np.column_stack([np.repeat(np.arange(len(points)), _NEIGHBOURS), neighbours.ravel()])
+    products = values[np.unique(np.sort(ends), axis=0)].prod(axis=1)
+    variance = max(np.mean(values**2), 1e-12)
+    correlation = products.mean() / variance
+    se = np.sqrt(max(np.mean(products**2) / variance**2, 1) / len(products))
+    return judged(
+        "spatial_correlation",
+        correlation,
+        max(_CORRELATION, stats.norm.isf(FALSE_ALARM) * se),
+        f"The residuals of neighbouring hauls have a correlation of {correlation:.2f}.",
+        "Every interval takes the hauls as independent, so it is likely too narrow. Add "
+        "s(lon, lat) or raise its k, or add what is missing, such as the date.",
+    )

@@ -1,0 +1,134 @@
+"""Checks of the total itself: against an estimate with no model, and without any one haul."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import stats
+
+from gamdepm.errors import named_rows
+from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.gam.pirls import Problem
+from gamdepm.grid import Grid
+from gamdepm.grid.geodesy import nearest
+from gamdepm.production.checks.coverage import place
+from gamdepm.production.checks.verdicts import FALSE_ALARM, Check, judged, skipped
+from gamdepm.production.domain import Domain, chunks, rows_of_cells
+from gamdepm.production.parts import Part, groups_given_presence
+from gamdepm.production.prediction import Predictor, part_slices
+from gamdepm.production.totals import Totals
+from gamdepm.survey import Survey
+
+if TYPE_CHECKING:
+    from gamdepm.production.fit import Fit
+
+_DIFFERENCE = 0.1
+_CHANGE = 0.05
+_SUSPECTS = 3  # hauls by each of two measures, whose removal is then worked out in full
+
+
+def simple_mean(fit: "Fit", totals: Totals, grid: Grid, moves: Floats) -> Check:
+    """How far the total is from the hauls' densities times the areas nearest to them.
+
+    `moves` is each haul's pull on the total. Both estimates rest on the same hauls, so chance is
+    judged from the difference of the two pulls.
+    """
+    survey, domain, total = fit.survey, totals.domain, totals.estimate[-1]
+    areas, observed = haul_areas(survey, grid, domain), fit.observed(domain.at)
+    simple = areas @ observed
+    if simple == 0:
+        return skipped("simple_mean", "No haul on this grid has eggs.")
+    residuals = observed - fit.density(fit.covariates.hauls_at(domain.at))
+    pulls = np.bincount(np.unique(survey.haul, return_inverse=True)[1], areas * residuals)
+    chance = stats.norm.isf(FALSE_ALARM) * np.linalg.norm(pulls - moves) / total
+    with np.errstate(divide="ignore"):
+        apart = max(total / simple, simple / total) - 1
+    advice = "The model, more than the eggs, sets this total. Look at its map, and compare it with "
+    advice += 'family="quasipoisson", whose fitted counts add up to those observed'
+    if fit.parts[0].role == "presence" and np.ptp(np.log(survey.exposure)) > np.log(10):
+        advice += ', and with link="poisson", which allows for nets of different sizes'
+    if fit.model.family == "quasipoisson" and len(fit.parts) == 1:
+        advice = "The model, more than the eggs, sets this total. Look at its map for cells that "
+        advice += "no haul supports, and try s(lon, lat) with a higher k"
+    return judged(
+        "simple_mean",
+        apart,
+        max(_DIFFERENCE, np.expm1(min(chance, 1))),
+        f"The total is {abs(total / simple - 1):.1%} {'above' if total > simple else 'below'} the "
+        f"area-weighted mean of the hauls, which gives {simple:.3g} {domain.unit}.",
+        advice + ".",
+    )
+
+
+def haul_areas(survey: Survey, grid: Grid, domain: Domain) -> Floats:
+    """The area that each row of a survey stands for, in m².
+
+    The rows in one cell share it, and every other cell that has one of them as its nearest haul.
+    """
+    lon, lat = survey.data["lon"].to_numpy(), survey.data["lat"].to_numpy()
+    own = rows_of_cells(grid.locate(lon, lat), domain.kept)
+    station = np.unique(lon + 1j * lat, return_inverse=True)[1]
+    group = np.where(own >= 0, own, len(domain) + station)
+    cells = grid.data[domain.kept]
+    source = group[nearest(cells["lon"], cells["lat"], lon, lat)[0]]
+    source[own[own >= 0]] = own[own >= 0]
+    areas = np.bincount(source, domain.total_weights, group.max() + 1)
+    return areas[group] / np.bincount(group)[group]
+
+
+def influential_haul(fit: "Fit", totals: Totals, moves: Floats) -> Check:
+    """The largest change in the total from refitting without one haul, at the same smoothness."""
+    survey, domain, total = fit.survey, totals.domain, totals.estimate[-1]
+    ids, haul = np.unique(survey.haul, return_inverse=True)
+    if len(ids) < 3 or not total > 0:
+        return skipped("influential_haul", "There are too few hauls or eggs to leave one out.")
+    # A haul that the fit passes through has no residual, and so shows no pull: try those too.
+    leverage = np.zeros(len(ids))
+    for part, own in zip(fit.parts, _part_gradients(fit.parts, totals), strict=True):
+        model = part.model
+        reach = (model.problem.matrix @ (model.inverse @ own)) ** 2 * model.working_weights
+        slack = np.maximum(1 - model.leverages, 1e-6)
+        leverage += np.bincount(haul[part.rows], model.scale * reach / slack, len(ids))
+    suspects = np.union1d(np.argsort(-np.abs(moves))[:_SUSPECTS], np.argsort(-leverage)[:_SUSPECTS])
+    refits = np.array([_coefficients_without(fit.parts, haul == one) for one in suspects])
+    without, weights = np.zeros(len(suspects)), domain.total_weights
+    for rows in chunks(len(domain)):
+        density = Predictor.at(fit.parts, domain.covariates.iloc[rows]).density(refits)
+        without += np.minimum(density, 1e100) @ weights[rows]
+    changes = without / total - 1
+    top = np.abs(changes).argmax()
+    variance = totals.covariance(fit.robust_root)[-1, -1] - moves[suspects[top]] ** 2
+    rows = np.flatnonzero(haul == suspects[top])
+    return judged(
+        "influential_haul",
+        abs(changes[top]),
+        max(_CHANGE, min(np.sqrt(max(variance, 0)) / total, 0.5)),
+        f"Without the most influential haul ({named_rows(survey.rows[rows])}, at "
+        f"{place(*survey.data[['lon', 'lat']].iloc[rows[0]])}) the total is "
+        f"{abs(changes[top]):.1%} {'higher' if changes[top] > 0 else 'lower'}.",
+        "Check its count, exposure and position. If they are right, keep it, and report the "
+        "total both with and without it.",
+    )
+
+
+def _part_gradients(parts: Sequence[Part], totals: Totals) -> list[Floats]:
+    return [totals.gradient[-1, own] for own in part_slices(parts)]
+
+
+def _coefficients_without(parts: Sequence[Part], removed: Mask) -> Floats:
+    coefficients, offset = [], None
+    for part in parts:
+        old, keep = part.model.problem, ~removed[part.rows]
+        own_offset = old.offset if offset is None else offset[part.rows]
+        problem = Problem(old.matrix[keep], old.response[keep], own_offset[keep], old.weights[keep])
+        lognormal = part.model.family.name == "lognormal"
+        if not (keep.any() if lognormal else problem.response.any()):
+            coefficients.append(np.r_[-200.0, np.zeros(old.matrix.shape[1] - 1)])  # no eggs left
+            continue
+        model = part.model.refit(problem)
+        shift = model.scale / 2 if lognormal and model.residual_df > 0.5 else part.shift
+        coefficients.append(replace(part, model=model, shift=shift).coefficients)
+        if part.role == "groups":
+            offset = groups_given_presence(old.matrix @ model.coefficients + old.offset)
+    return np.concatenate(coefficients)

@@ -1,0 +1,124 @@
+"""What a check finds, and how the checks print."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+from html import escape
+from textwrap import fill
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+#: The chance of a false alarm that each statistical check allows itself.
+FALSE_ALARM = 0.002
+
+TITLES = {
+    "convergence": "Convergence",
+    "basis_size": "Basis size",
+    "overdispersion": "Overdispersion",
+    "dispersion_by_gear": "Dispersion by gear",
+    "dispersion_by_mean": "Dispersion by mean",
+    "spatial_correlation": "Spatial correlation",
+    "covariate_units": "Covariate units",
+    "extrapolation": "Outside the sampled range",
+    "far_from_hauls": "Far from any haul",
+    "open_edge": "Eggs at the survey's edge",
+    "simple_mean": "Against a simple mean",
+    "influential_haul": "Influential haul",
+}
+
+
+@dataclass(frozen=True)
+class Check:
+    """One check of a fit.
+
+    Attributes
+    ----------
+    name, title : str
+    verdict : {"ok", "warning", "skipped"}
+        A warning if `value` is above `limit`; skipped if the check does not apply.
+    value, limit : float
+        NaN if skipped.
+    finding : str
+        What was measured, in words.
+    advice : str
+        What to do about a warning; otherwise empty.
+    """
+
+    name: str
+    title: str
+    verdict: Literal["ok", "warning", "skipped"]
+    value: float
+    limit: float
+    finding: str
+    advice: str
+
+
+def judged(name: str, value: float, limit: float, finding: str, advice: str) -> Check:
+    """A check that ran. A value that is not a number is a warning."""
+    if value <= limit:
+        return Check(name, TITLES[name], "ok", float(value), float(limit), finding, "")
+    return Check(name, TITLES[name], "warning", float(value), float(limit), finding, advice)
+
+
+def skipped(name: str, reason: str) -> Check:
+    return Check(name, TITLES[name], "skipped", np.nan, np.nan, reason, "")
+
+
+def worst(checks: list[Check], name: str, reason: str) -> Check:
+    """Of several tries at one check, the nearest to its limit or the furthest past it."""
+    return max(checks, key=lambda check: check.value / check.limit, default=skipped(name, reason))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Checks(Mapping[str, Check]):
+    """What `Fit.check` returns: each `Check` by its name."""
+
+    _checks: tuple[Check, ...]
+
+    def __getitem__(self, name: str) -> Check:
+        return {check.name: check for check in self._checks}[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return (check.name for check in self._checks)
+
+    def __len__(self) -> int:
+        return len(self._checks)
+
+    @property
+    def failed(self) -> tuple[Check, ...]:
+        """The checks whose verdict is "warning"."""
+        return tuple(check for check in self._checks if check.verdict == "warning")
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per check, indexed by its name."""
+        return pd.DataFrame(map(asdict, self._checks)).set_index("name").rename_axis("check")
+
+    def __repr__(self) -> str:
+        lines, indent = [self._headline], " " * 30
+        for check in self._checks:
+            start = f"{_shown(check):9}{check.name:21}"
+            lines.append(fill(check.finding, 100, initial_indent=start, subsequent_indent=indent))
+            if check.advice:
+                lines.append(
+                    fill(check.advice, 100, initial_indent=indent, subsequent_indent=indent)
+                )
+        return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        cell = '<td style="text-align: left; vertical-align: top">'
+        rows = [
+            f"<tr>{cell}{_shown(check)}</td>{cell}{check.name}</td>"
+            f"{cell}{escape(check.finding)} <b>{escape(check.advice)}</b></td></tr>"
+            for check in self._checks
+        ]
+        return f"<p>{self._headline}</p><table>{''.join(rows)}</table>"
+
+    @property
+    def _headline(self) -> str:
+        ran = sum(check.verdict != "skipped" for check in self._checks)
+        return f"Warnings from {len(self.failed)} of {ran} checks"
+
+
+def _shown(check: Check) -> str:
+    return "WARNING" if check.verdict == "warning" else check.verdict
