@@ -28,7 +28,15 @@ from .production.periods import read_periods as read_periods
 from .production.season import Season as Season
 from .production.selection import select_terms as select_terms
 from .production.traditional import traditional_production as traditional_production
+from .report import plot_bootstrap as plot_bootstrap
 from .report import plot_density as plot_density
+from .report import plot_effects as plot_effects
+from .report import plot_hauls as plot_hauls
+from .report import plot_map as plot_map
+from .report import plot_panels as plot_panels
+from .report import plot_production_curve as plot_production_curve
+from .report import plot_residuals as plot_residuals
+from .report import plot_variance_shares as plot_variance_shares
 from .resampling import Bootstrap as Bootstrap
 from .resampling import bootstrap as bootstrap
 from .resampling import load_bootstrap as load_bootstrap

@@ -1,0 +1,5 @@
+"""Maps, plots and the HTML page. Each module loads matplotlib only when it is first used."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

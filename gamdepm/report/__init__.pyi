@@ -1,0 +1,9 @@
+from .diagnostics import plot_residuals as plot_residuals
+from .effects import plot_effects as plot_effects
+from .maps import plot_density as plot_density
+from .maps import plot_hauls as plot_hauls
+from .maps import plot_map as plot_map
+from .maps import plot_panels as plot_panels
+from .results import plot_bootstrap as plot_bootstrap
+from .results import plot_production_curve as plot_production_curve
+from .results import plot_variance_shares as plot_variance_shares
