@@ -56,8 +56,8 @@ def read_production(source: Summarised | TableSource, unit: str) -> Joint:
         _require_unit(NAME, source.unit, unit)
         replicates, source = getattr(source, "replicates", None), source.summary()
     attrs = source.attrs if isinstance(source, pd.DataFrame | pd.Series) else {}
-    table, labels = read_stratum_table(source, NAME, COLUMNS)
-    written = read_codes(table, headers(table)["unit"]) if "unit" in headers(table) else []
+    table, labels = read_stratum_table(source, NAME, COLUMNS, repeat=True)
+    written: list[str] = read_codes(table, "unit").tolist() if table.find("unit") else []
     for declared in filter(None, [attrs.get("unit"), *written]):
         _require_unit(table.name, declared, unit)
 
@@ -170,7 +170,7 @@ def _stored_correlations(stored: Any, strata: tuple[str, ...]) -> Floats:
 
 def _honour_total(name: str, correlation: Floats, se: Floats, total_se: float) -> Floats:
     """The correlations if they give the total's standard error, else a common one that does."""
-    implied = np.sqrt(max(se @ correlation @ se, 0.0))
+    implied = np.sqrt(max(float(se @ correlation @ se), 0.0))
     # A published total is rounded, which is no evidence of covariance.
     rounded = np.isclose(float(f"{total_se:.3g}"), total_se, rtol=1e-12, atol=0)
     if np.isnan(total_se) or abs(implied - total_se) <= (0.02 if rounded else 1e-9) * implied:

@@ -135,7 +135,7 @@ class Biomass:
     @property
     def parameters(self) -> pd.DataFrame:
         """The inputs that each stratum used, each followed by its CV."""
-        columns = {}
+        columns: dict[str, Floats] = {}
         for joint in self._inputs:
             se = np.sqrt(np.diag(joint.covariance))
             cv = np.divide(se, joint.values, out=np.zeros_like(se), where=joint.values > 0)
@@ -154,10 +154,10 @@ class Biomass:
                     if len(users) > 1 and joint.covariance[position, position] > 0:
                         notes.append(f"{name} is one estimate, shared by {listed(users)}.")
             if joint.replicates is not None:
-                failed = np.isnan(joint.replicates).any(axis=1)
-                if failed.any():
+                count, failed = len(joint.replicates), np.isnan(joint.replicates[:, 0]).sum()
+                if failed:
                     notes.append(
-                        f"{failed.sum()} of {len(failed)} replicates of {listed(joint.names)} "
+                        f"{failed} of {count} replicates of {listed(joint.names)} "
                         "failed and are left out."
                     )
         return tuple(notes)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -13,23 +13,29 @@ from gamdepm.errors import InputError
 from gamdepm.io.codes import code_key, read_codes
 from gamdepm.io.tables import Table, read_table
 
-TableSource = str | PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | Table
+TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | Table
 
 STRATUM_HEADERS = ("stratum", "strata")
 
 
 def read_stratum_table(
-    source: TableSource, name: str, columns: Collection[str], **reading: Any
+    source: TableSource,
+    name: str,
+    columns: Collection[str],
+    *,
+    repeat: bool = False,
+    **reading: Any,
 ) -> tuple[Table, list[str]]:
     """A table and the stratum of each row; a lone row with no stratum is "all".
 
     `name` stands for the table in messages unless it is a file. `columns` are those that such
-    a table can have, which tell a dict of columns from a dict of strata.
+    a table can have, which tell a dict of columns from a dict of strata. With `repeat`, a lone
+    number in a dict is repeated for each stratum instead of going to the row "all".
     """
     if isinstance(source, pd.Series):
         source = source.to_dict()
     if isinstance(source, Mapping):
-        source = _from_mapping(source, name, columns)
+        source = _from_mapping(source, name, columns, repeat)
     if isinstance(source, pd.DataFrame):
         table = read_table(_with_stratum_column(source), name=name, **reading)
     elif isinstance(source, str | PathLike | Table):
@@ -62,7 +68,9 @@ def _with_stratum_column(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.rename_axis("stratum").reset_index()
 
 
-def _from_mapping(source: Mapping[str, Any], name: str, columns: Collection[str]) -> pd.DataFrame:
+def _from_mapping(
+    source: Mapping[str, Any], name: str, columns: Collection[str], repeat: bool
+) -> pd.DataFrame:
     """Numbers go to the row "all"; lists follow "stratum"; dicts are strata, or columns."""
     rows: dict[Any, dict[str, Any]] = {}
     entries = dict(source)
@@ -87,4 +95,7 @@ def _from_mapping(source: Mapping[str, Any], name: str, columns: Collection[str]
             )
     if not rows:
         raise InputError(f"{name} is empty.")
-    return pd.DataFrame([{"stratum": stratum, **cells} for stratum, cells in rows.items()])
+    common = rows.pop(ALL, {}) if repeat and len(rows) > 1 else {}
+    return pd.DataFrame(
+        [{"stratum": stratum, **common, **cells} for stratum, cells in rows.items()]
+    )
