@@ -120,10 +120,11 @@ def _expand(node: Node) -> list[Term]:
 
 
 def _power(node: Node, base: list[Term]) -> list[Term]:
-    if len(base) < 2 or not str(node.operands[1]).isdecimal():
+    order = float(text) if (text := str(node.operands[1])).isdecimal() else 0
+    if len(base) < 2 or order < 1:
         raise FormulaError(f"{node} crosses terms, as in R. For a power, write I({node}).")
     terms = base
-    for _ in range(min(int(node.operands[1].value), len(base)) - 1):
+    for _ in range(int(min(order, len(base))) - 1):
         terms = _distinct(terms + _products(node, terms, base))
     return terms
 

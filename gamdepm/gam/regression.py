@@ -109,7 +109,7 @@ class Regression:
 
     @cached_property
     def scale(self) -> float:
-        """The dispersion φ: Pearson's estimate, with Fletcher's (2012) correction for counts.
+        """The dispersion φ: Pearson's estimate, with Fletcher's (2012) correction for skew.
 
         A Tweedie's goes with its power, so it is the REML estimate.
         """
@@ -118,10 +118,11 @@ class Regression:
         if self.residual_df < 1e-3:
             return np.nan
         pearson = float(self.pearson_residuals @ self.pearson_residuals) / self.residual_df
-        if self.family.name != "quasipoisson":
+        if self.family.name not in ("quasipoisson", "gamma"):
             return pearson
+        power = 2 if self.family.name == "gamma" else 1  # of μ in the variance
         ratios = self.problem.response / np.maximum(np.exp(self.eta), np.finfo(float).tiny)
-        return pearson / max(float(ratios.mean()), 0.1)
+        return pearson / max(1 + power * (float(ratios.mean()) - 1), 0.1)
 
     @property
     def deviance(self) -> float:

@@ -7,6 +7,7 @@ from gamdepm.errors import FormulaError
 
 MAX_TOKENS = 3000
 MAX_DEPTH = 40
+MAX_CHAIN = 150  # operators on one path through the tree, which is walked by recursion
 
 _TOKEN = re.compile(
     r"""\s*(?:
@@ -21,6 +22,16 @@ _TOKEN = re.compile(
 _PLAIN_NAME = re.compile(r"(?:[^\W\d]|\.(?!\d))[\w.]*")
 _PRECEDENCE = {"+": 1, "-": 1, "*": 2, "/": 2, ":": 3, "^": 5}
 _SIGN_PRECEDENCE = 4
+_TOO_LONG = f"The formula is too long: the limit is about {MAX_CHAIN} terms."
+_ODD_NAME = (
+    "Close every quote, and put a column name with odd characters in backticks: `depth (m)`."
+)
+_REMEDIES = {
+    "|": 'For a random effect, write s(vessel, bs="re").',
+    "%": "For nesting, write a + a:b.",
+    "$": "Give the column's name alone.",
+    **dict.fromkeys("<>!&", "Compute the condition as a column beforehand."),
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +65,11 @@ def parse_syntax(text: str) -> Node:
     tree = parser.expression()
     if parser.peek() is not None:
         raise parser.error("a + between terms")
+    layer = [tree]
+    for _ in range(MAX_CHAIN):
+        layer = [operand for node in layer for operand in node.operands]
+    if layer:
+        raise FormulaError(_TOO_LONG)
     return tree
 
 
@@ -65,17 +81,17 @@ class _Parser:
         while position < len(self.text):
             match = _TOKEN.match(self.text, position)
             if match is None:
+                rest = self.text[position:].strip()
                 raise FormulaError(
-                    f'The formula "{self.text}" cannot be read from '
-                    f'"{self.text[position:].strip()[:20]}". Close every quote, and put a column '
-                    "name with odd characters in backticks: `depth (m)`."
+                    f'The formula "{self.text}" cannot be read from "{rest[:20]}". '
+                    + " ".join(filter(None, [_REMEDIES.get(rest[:1]), _ODD_NAME]))
                 )
             kind = str(match.lastgroup)
             value = "^" if match[kind] == "**" else match[kind]
             self.tokens.append(("name" if kind == "backticks" else kind, value, position))
             position = match.end()
-        if len(self.tokens) > MAX_TOKENS or self.text.count("+") > 300:
-            raise FormulaError("The formula is too long: the limit is 300 terms.")
+        if len(self.tokens) > MAX_TOKENS:
+            raise FormulaError(_TOO_LONG)
 
     def peek(self, ahead: int = 0) -> str | None:
         """The coming symbol, an empty string for any other token, or None at the end."""

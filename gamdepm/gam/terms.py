@@ -11,6 +11,19 @@ MAX_COEFFICIENTS = 2000
 BASES = ("tp", "cr", "cc", "ps", "re")
 SMOOTHS = ("s", "te", "ti")
 _OPTIONS = ("k", "bs", "by", "df", "sp", "fx", "d", "period")
+#: What to write for the parts of mgcv that are not here.
+_OTHER_BASES = {
+    **dict.fromkeys(("ts", "cs"), 'Use bs="tp" or "cr", and give the model select=True.'),
+    **dict.fromkeys(("fs", "sz"), "For a smooth per level, write f + s(x, by=f)."),
+    **dict.fromkeys(("sos", "so", "gp", "ds"), "For a surface, write s(x_km, y_km)."),
+    "cp": 'For a cycle, use bs="cc".',
+}
+_OTHER_OPTIONS = {
+    "m": "Leave it out: every penalty is of second order.",
+    "id": "Leave it out: each smooth has its own smoothing parameter.",
+    "knots": 'Knots are placed from the data. For the ends of a cycle, give bs="cc" a period=.',
+    "spar": "Give df= or sp=.",
+}
 
 
 @dataclass(frozen=True)
@@ -75,7 +88,7 @@ Term = Linear | Smooth
 def read_smooth(call: Node) -> Term:
     """The term that a call to s(), te() or ti() asks for; df=1 makes it linear."""
     options = _Options(call)
-    variables = tuple(Variable(node) for node in call.operands if node.kind != "keyword")
+    variables = tuple(_covariate(node) for node in call.operands if node.kind != "keyword")
     if not variables or len(set(variables)) < len(variables):
         raise options.error("name each of its covariates once.")
     by = Variable(options.nodes["by"]) if "by" in options.nodes else None
@@ -95,6 +108,12 @@ def read_smooth(call: Node) -> Term:
         if not least < df < margins[0].size - 1 - (margins[0].basis == "cc"):
             raise options.error(f"df must be above {least}, and k at least df + 3.")
     return Smooth(call.value, margins, by, df, sp, str(call))
+
+
+def _covariate(node: Node) -> Variable:
+    """Bare arithmetic is put in I(), so that its text means the same outside the smooth."""
+    bare = node.kind in ("operator", "sign") or (node.kind, node.value) == ("call", "")
+    return Variable(Node("call", "I", (node,)) if bare else node)
 
 
 def _margins(
@@ -135,10 +154,9 @@ def smallest_size(basis: str, width: int) -> int:
 
 
 def _check_margin(options: "_Options", width: int, basis: str, size: int) -> None:
-    if basis in ("ts", "cs"):
-        raise options.error('for shrinkage, use bs="tp" or "cr" and give the model select=True.')
     if basis not in BASES:
-        raise options.error(f'there is no bs="{basis}". {did_you_mean(basis, BASES)}')
+        remedy = _OTHER_BASES.get(basis) or did_you_mean(basis, BASES)
+        raise options.error(f'there is no bs="{basis}". {remedy}')
     if basis == "re":
         if options.call.value != "s":
             raise options.error('bs="re" goes with s(). For a smooth per level, use by=.')
@@ -170,7 +188,8 @@ class _Options:
             if node.kind != "keyword":
                 continue
             if node.value not in _OPTIONS:
-                raise self.error(f"there is no {node.value}=. {did_you_mean(node.value, _OPTIONS)}")
+                remedy = _OTHER_OPTIONS.get(node.value) or did_you_mean(node.value, _OPTIONS)
+                raise self.error(f"there is no {node.value}=. {remedy}")
             if node.value in self.nodes:
                 raise self.error(f"{node.value}= is given twice.")
             self.nodes[node.value] = node.operands[0]

@@ -19,6 +19,7 @@ def tweedie_log_saturated(y: Floats, dispersion: Floats, power: float) -> float:
     shape = (2 - power) / (power - 1)
     rate = y ** (2 - power) / (dispersion * (2 - power))
     step = np.maximum(np.floor(np.sqrt(rate * (power - 1)) / 1.25), 1)
+    step[rate < 10] = 1  # here the bell is cut off at j = 0, and the terms reach its far end anyway
     j = np.maximum(np.round(rate) - 14 * step, 1) + step * _TERMS
     terms = j * (np.log(rate) + shape * np.log(rate * shape)) - gammaln(j + 1) - gammaln(j * shape)
     top = terms.max(axis=1, keepdims=True)

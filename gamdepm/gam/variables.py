@@ -39,6 +39,7 @@ _REMEDIES = {
     "ns": 'Write s(x, bs="cr", k=5, fx=TRUE).',
     "bs": 'Write s(x, bs="ps", k=5, fx=TRUE).',
     "lo": "Write s(x).",
+    **dict.fromkeys(_FACTOR, "Write factor(x) with one column, and outside any arithmetic."),
     "t2": "Write te().",
     "scale": "Leave it out: results do not depend on a covariate's units.",
     **dict.fromkeys(("s", "te", "ti"), "A smooth cannot be inside another term: use by= or ti()."),
@@ -141,6 +142,8 @@ def _validate(node: Node) -> None:
         )
     if node.kind == "call" and (len(node.operands) != 1 or node.operands[0].kind == "keyword"):
         raise FormulaError(f"{node}: {node.value}() takes exactly one argument, without a name.")
+    if node.kind == "keyword":
+        raise FormulaError(f"{node}: give the column alone, without {node.value}=.")
     if node.kind == "text":
         raise FormulaError(f"Write the column {node} without quotes, or in backticks.")
     if node.kind == "operator" and node.value not in _OPERATORS:

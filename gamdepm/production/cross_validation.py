@@ -217,12 +217,12 @@ def _deviance(observed: Floats, mean: Floats, presence: bool) -> Floats:
 def _report(survey: Survey, unscored: Mask, doubtful: list[int]) -> None:
     if unscored.any():
         problem = (
-            f"{survey.name}: {named_rows(survey.rows[unscored])} have a level that no other fold "
-            "has, so they cannot be predicted"
+            f"{survey.name}: no other fold has the factor level of "
+            f"{named_rows(survey.rows[unscored])} to predict it from"
         )
         remedy = 'Use a smaller block_km=, or make the factor a random effect with bs="re".'
         if not survey.response[~unscored].any():
             raise FitError(f"{problem}, which leaves no eggs to score. {remedy}")
-        warn(f"{problem} and are left out of the score. {remedy}")
+        warn(f"{problem}, so the score leaves that out. {remedy}")
     if doubtful:
         warn(f"The fit did not converge without fold {listed(doubtful)}; the score may be wrong.")
