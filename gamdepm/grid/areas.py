@@ -145,14 +145,14 @@ def read_areas(
         return whole * share, times if share_header else ""
     readings = []
     for header in headers:
-        values, found_unit = _in_m2(table, header, unit, whole, exact)
+        values, found_unit = _in_m2(table, header, unit, whole, exact and not final)
         source, coastal = f'"{header}" ({found_unit})', share < 1 - 1e-6
         if coastal.any():
             seen = values[coastal].sum()
             gross, net = (np.nan, np.nan)
             if exact and whole is not None:
                 scale = np.median(values[~coastal] / whole[~coastal]) if not coastal.all() else 1
-                gross, net = scale * whole[coastal].sum(), scale * whole[coastal] @ share[coastal]
+                gross, net = scale * whole[coastal].sum(), scale * (whole * share)[coastal].sum()
             is_net = abs(seen - net) < 0.2 * (gross - net)
             if is_net and sea_fraction:
                 raise InputError(

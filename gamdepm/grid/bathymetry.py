@@ -134,8 +134,8 @@ def _contour_points(raster: Raster, rows: slice, columns: slice, level: float) -
             for line in contour_generator(x, y, np.ma.masked_invalid(block)).lines(level):
                 dense = shapely.segmentize(shapely.linestrings(line), spacing)
                 found.append(shapely.get_coordinates(dense))
-    points = np.concatenate(found).T
-    return np.array(transform(*points, raster.crs, "EPSG:4326")) if raster.crs else points
+    x, y = np.concatenate(found).T
+    return np.array(transform(x, y, raster.crs, "EPSG:4326") if raster.crs else (x, y))
 
 
 def _to_contour(

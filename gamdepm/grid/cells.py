@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -41,15 +42,28 @@ class Lattice:
             boxes[:, side] = np.round(self.corner[axis] + place * self.step[axis], 12)
         return boxes
 
+    def centres(self) -> tuple[Floats, Floats]:
+        """Longitude and latitude of the middle of each cell."""
+        x = np.round(self.corner[0] + (self.column + 0.5) * self.step[0], 12)
+        y = np.round(self.corner[1] + (self.row + 0.5) * self.step[1], 12)
+        return (x, y) if self.crs is None else transform(x, y, self.crs, "EPSG:4326")
+
+    def corners(self, centre: float) -> Floats:
+        """The four corners of each projected cell in degrees, around the longitude `centre`."""
+        boxes = self.boxes()
+        lon, lat = transform(boxes[:, [0, 2, 2, 0]], boxes[:, [1, 1, 3, 3]], self.crs, "EPSG:4326")
+        return np.stack([wrap_longitude(lon, centre), lat], axis=-1)
+
     def cells(self, centre: float) -> Cells:
         """The whole cells; those of a projected lattice lie around the longitude `centre`."""
-        boxes = self.boxes()
+        bounds = self.boxes()
         if self.crs is None:
-            boxes[:, 1::2] = np.clip(boxes[:, 1::2], -90, 90)
-            return Cells(boxes, lattice=self)
-        lon, lat = transform(boxes[:, [0, 2, 2, 0]], boxes[:, [1, 1, 3, 3]], self.crs, "EPSG:4326")
-        shapes = shapely.polygons(np.stack([wrap_longitude(lon, centre), lat], axis=-1))
-        return Cells(shapely.bounds(shapes), shapes, self)
+            np.clip(bounds[:, 1::2], -90, 90, out=bounds[:, 1::2])
+        else:
+            for batch in _batches(np.arange(len(bounds))):
+                corners = self.take(batch).corners(centre)
+                bounds[batch] = np.hstack([corners.min(axis=1), corners.max(axis=1)])
+        return Cells(bounds, lattice=self)
 
     def find(self, lon: Floats, lat: Floats) -> Integers:
         """The cell that holds each position, or −1."""
@@ -57,22 +71,31 @@ class Lattice:
         column = np.floor((x - self.corner[0]) / self.step[0]) - self.column.min()
         row = np.floor((y - self.corner[1]) / self.step[1])
         width = np.ptp(self.column) + 1
-        keys = self.row * width + self.column - self.column.min()
+        keys = self.row * width + (self.column - self.column.min())
         order = np.argsort(keys)
-        wanted = np.where((column >= 0) & (column < width), row * width + column, np.nan)
-        found = order[np.minimum(np.searchsorted(keys[order], wanted), len(keys) - 1)]
+        wanted = np.where((column >= 0) & (column < width), row * width + column, -1)
+        wanted = np.nan_to_num(wanted, nan=-1).astype(np.intp)
+        found = order[np.minimum(np.searchsorted(keys, wanted, sorter=order), len(keys) - 1)]
         return np.where(keys[found] == wanted, found, -1)
+
+
+def _batches(index: Integers) -> list[Integers]:
+    """Cells in lots whose polygons take little memory."""
+    return [index[start : start + 20_000] for start in range(0, len(index), 20_000)]
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: Any, target: Any) -> Any:
+    from pyproj import Transformer
+
+    return Transformer.from_crs(source, target, always_xy=True)
 
 
 def transform(x: ArrayLike, y: ArrayLike, source: Any, target: Any) -> tuple[Floats, Floats]:
     """Coordinates in another system, easting or longitude first; NaN where there are none."""
-    from pyproj import Transformer
-
     x, y = np.asarray(x, dtype=float), np.asarray(y, dtype=float)
     pair = [x.item(), y.item()] if x.size == 1 else [x, y]
-    moved = np.reshape(
-        Transformer.from_crs(source, target, always_xy=True).transform(*pair), (2, *x.shape)
-    )
+    moved = np.reshape(_transformer(source, target).transform(*pair), (2, *x.shape))
     moved[~np.isfinite(moved)] = np.nan
     return moved[0], moved[1]
 
@@ -81,8 +104,8 @@ def transform(x: ArrayLike, y: ArrayLike, source: Any, target: Any) -> tuple[Flo
 class Cells:
     """Cells in one continuous run of longitudes, which passes 180 at the antimeridian.
 
-    A cell is the box of its row in `bounds` (west, south, east, north), unless `shapes` has a
-    polygon for it.
+    A cell is the box of its row in `bounds` (west, south, east, north), or on a projected
+    lattice the figure between its four corners, unless `shapes` has a polygon for it.
     """
 
     bounds: Floats
@@ -98,14 +121,24 @@ class Cells:
         (west, south), (east, north) = self.bounds[:, :2].min(0), self.bounds[:, 2:].max(0)
         return float(west), float(south), float(east), float(north)
 
-    @property
+    @cached_property
     def centre(self) -> float:
         """The longitude in the middle of the cells."""
         return float(self.bounds[:, 0].min() + self.bounds[:, 2].max()) / 2
 
     @property
+    def projected(self) -> bool:
+        """Whether the cells are squares in a projection, not in degrees."""
+        return self.lattice is not None and self.lattice.crs is not None
+
+    @property
     def shaped(self) -> Integers:
         """The cells that are not plain boxes."""
+        return np.arange(len(self)) if self.projected else self.clipped
+
+    @property
+    def clipped(self) -> Integers:
+        """The cells that have a polygon of their own."""
         if self.shapes is None:
             return np.array([], dtype=np.intp)
         return np.flatnonzero(shapely.is_geometry(self.shapes))
@@ -121,24 +154,25 @@ class Cells:
     def polygons(self, index: Any = slice(None)) -> Shapes:
         """Some or all of the cells as polygons."""
         bounds = self.bounds[index]
-        if self.shapes is None:
-            return shapely.box(*bounds.T)
-        shapes = self.shapes[index].copy()
+        shapes = np.full(len(bounds), None) if self.shapes is None else self.shapes[index].copy()
         plain = shapely.is_missing(shapes)
-        shapes[plain] = shapely.box(*bounds[plain].T)
+        if self.lattice and self.projected and plain.any():
+            corners = self.lattice.take(index).take(plain).corners(self.centre)
+            shapes[plain] = shapely.polygons(corners)
+        else:
+            shapes[plain] = shapely.box(*bounds[plain].T)
         return shapes
 
     def area(self, earth: str = "sphere") -> Floats:
         """Area of each cell in m²."""
-        area, shaped = box_area(self.bounds, earth), self.shaped
-        for start in range(0, len(shaped), 20_000):
-            batch = shaped[start : start + 20_000]
+        area = box_area(self.bounds, earth)
+        for batch in _batches(self.shaped):
             area[batch] = polygon_area(self.polygons(batch), earth)
         return area
 
     def positions(self, lon: Floats, lat: Floats) -> tuple[Floats, Floats]:
         """The given centres, each moved into its cell if clipping has left it outside."""
-        lon, lat, shaped = wrap_longitude(lon, self.centre), lat.copy(), self.shaped
+        lon, lat, shaped = wrap_longitude(lon, self.centre), lat.copy(), self.clipped
         shapes = self.polygons(shaped)
         outside = ~shapely.contains_xy(shapes, lon[shaped], lat[shaped])
         inner = shapely.get_coordinates(shapely.point_on_surface(shapes[outside]))
@@ -164,8 +198,8 @@ class Cells:
         blocks = [(np.arange(len(self)), around(region, west, east))]
         while blocks:
             index, shape = blocks.pop()
-            bounds = self.bounds[index]
-            low, high = bounds[:, :2].min(axis=0), bounds[:, 2:].max(axis=0)
+            low = np.array([self.bounds[index, side].min() for side in (0, 1)])
+            high = np.array([self.bounds[index, side].max() for side in (2, 3)])
             window = shapely.box(*low, *high)
             if shape.covers(window):
                 whole.append(index)
@@ -175,7 +209,7 @@ class Cells:
                 continue
             if len(index) > _BATCH:
                 half = len(index) // 2
-                order = np.argpartition(bounds[:, np.argmax(high - low)], half)
+                order = np.argpartition(self.bounds[index, np.argmax(high - low)], half)
                 blocks += [(index[order[:half]], shape), (index[order[half:]], shape)]
                 continue
             shapely.prepare(shape)
@@ -192,7 +226,12 @@ class Cells:
     def outline(self) -> shapely.Geometry:
         """The union of the cells."""
         plain = np.ones(len(self), dtype=bool)
-        plain[self.shaped] = False
+        plain[self.clipped] = False
+        if self.projected:
+            # Neighbours share their corners exactly, which allows a much quicker union.
+            lots = map(self.polygons, _batches(np.flatnonzero(plain)))
+            blocks = [shapely.make_valid(shapely.coverage_union_all(lot)) for lot in lots]
+            return shapely.union_all([*blocks, *self.polygons(~plain)], grid_size=1e-9)
         boxes = self.bounds[plain]
         boxes = boxes[np.lexsort((boxes[:, 0], boxes[:, 1]))]
         # Joining each run of boxes along a row first leaves far fewer polygons to unite.

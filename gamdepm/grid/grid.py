@@ -18,7 +18,7 @@ from scipy import sparse
 from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.grid.cells import Cells
 from gamdepm.grid.geodesy import Floats, Integers
-from gamdepm.grid.strata import TOTAL
+from gamdepm.grid.strata import TOTAL, sparse_column
 from gamdepm.grid.stratify import UNASSIGNED, Division, stratify
 
 if TYPE_CHECKING:
@@ -75,11 +75,12 @@ class Grid:
     @cached_property
     def area_matrix(self) -> sparse.csr_array:
         """Area in m² of each cell (rows) in each of `labels` (columns), as a sparse array."""
-        total = sparse.csr_array(self.area[:, None])
+        total = sparse_column(self.area)
         if self.division is None:
-            return total
-        parts = sparse.diags_array(self.area) @ self.division.shares
-        return sparse.csr_array(sparse.hstack([parts, total], format="csr"))
+            return total.tocsr()
+        parts = self.division.shares.tocsc()
+        parts.data *= self.area[parts.indices]
+        return sparse.hstack([parts, total], format="csc").tocsr()
 
     @cached_property
     def polygons(self) -> gpd.GeoSeries:

@@ -9,6 +9,7 @@ import pandas as pd
 import shapely
 
 from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.grid.areas import AREA_COLUMN
 from gamdepm.grid.cells import Cells, Lattice, transform
 from gamdepm.grid.geodesy import (
     Floats,
@@ -57,7 +58,10 @@ def read_layout(table: Table, lon: Any, lat: Any, crs: Any, resolution: Any) -> 
             f"{table.name} has no position in {named_rows(table.rows[missing])}. Every cell "
             "needs one: correct or remove those rows."
         )
-    refuse_repeats(table, np.round(x, 7) % 360 + 1j * np.round(y, 7))
+    # One whole number for each place, to a ten-millionth of a degree.
+    refuse_repeats(
+        table, (np.round(x * 1e7).astype(np.int64) << 31) + np.round(y * 1e7).astype(np.int64)
+    )
     if resolution is None and (cells := _from_edges(table, x, y)):
         return Layout(x, y, cells, "Cells from their edges.")
     if rectangles is not None and np.allclose(_middles(rectangles), (x, y), rtol=0, atol=0.051):
@@ -185,13 +189,17 @@ def _from_polygons(table: Table, crs: Any) -> Layout:
     cells = Cells(bounds, np.where(plain, np.array(None), shapes))
     lon, lat = cells.positions(*centroids.round(12).T)
     lattice = _lattice_of(bounds) if plain.all() else None
-    if all(header in table.data for header in ("lon", "lat", *EDGE_COLUMNS)):
-        lon, lat = wrap_longitude(table.numbers("lon")), table.numbers("lat")
+    if all(header in table.data for header in ("lon", "lat", AREA_COLUMN)):
+        # A grid that gamdepm wrote has its own positions, and the edges of its unclipped cells.
+        lon, lat = read_positions(table, lon="lon", lat="lat")
+        lon, lat = np.where(np.isnan(lon + lat), centroids.T, (lon, lat))
         lattice = getattr(_from_edges(table, lon, lat), "lattice", None)
     elif lattice:
         _on_lattice(table, lattice, 0)
     if not lattice:
         _refuse_overlaps(table, cells)
+    elif lattice.crs:
+        cells = Cells(bounds, shapes)
     return Layout(lon, lat, replace(cells, lattice=lattice), "Cells from their polygons.")
 
 

@@ -83,15 +83,13 @@ def make_grid(
             f"{name}: the region is all land. Check that longitude comes before latitude and that "
             "west is negative; for a lake or a made-up region, pass coast=False."
         )
-    boxes = cells.lattice.boxes()
-    x, y = (np.round((boxes[:, axis] + boxes[:, axis + 2]) / 2, 12) for axis in (0, 1))
-    lon, lat = cells.positions(*(transform(x, y, lattice.crs, "EPSG:4326") if in_km else (x, y)))
+    lon, lat = cells.positions(*cells.lattice.centres())
     size = f"{step[0]:g} × {step[1]:g} km" if in_km else f"{step[0]:g}° × {step[1]:g}°"
     notes += (
         f"Cells of {size}, clipped to the region{' and the coast' if coast else ''}.",
         f"Areas on {EARTH_NAMES[earth]}.",
     )
-    data = pd.DataFrame({"lon": lon, "lat": lat})
+    data = pd.DataFrame({"lon": lon, "lat": lat}, copy=False)
     return Grid(data, cells.area(earth), cells, name, np.arange(len(cells)), notes)
 
 
@@ -133,7 +131,8 @@ def _projected_lattice(shape: shapely.Geometry, km: tuple[float, float], name: s
         )
     lon, lat = (round((west + east) / 2) + 180) % 360 - 180, round((south + north) / 2)
     crs = f"+proj=laea +lat_0={lat} +lon_0={lon} +datum=WGS84 +units=m"
-    x, y = transform(*shapely.get_coordinates(shape.segmentize(0.1)).T, "EPSG:4326", crs)
+    edge = shapely.get_coordinates(shape.segmentize(0.1))
+    x, y = transform(edge[:, 0], edge[:, 1], "EPSG:4326", crs)
     step = (1000 * km[0], 1000 * km[1])
     # A cell's edges are straight in degrees, so it can reach a little past its square.
     bounds = (x.min() - step[0], y.min() - step[1], x.max() + step[0], y.max() + step[1])
@@ -148,7 +147,8 @@ def _clipped(lattice: Lattice, sea: shapely.Geometry) -> Cells | None:
     keep = np.sort(np.concatenate([whole, crossed]))
     if not len(keep):
         return None
-    shapes = np.full(len(cells), None, dtype=object) if cells.shapes is None else cells.shapes
+    shapes = np.full(len(cells), None)
     shapes[crossed] = parts
     cells.bounds[crossed] = shapely.bounds(parts)
-    return Cells(cells.bounds, shapes, lattice).take(keep)
+    cells = Cells(cells.bounds, shapes if len(crossed) else None, lattice)
+    return cells if len(keep) == len(cells) else cells.take(keep)

@@ -26,7 +26,7 @@ def _rounding(values: Floats) -> float:
 
 def even_axis(centres: Floats, word: str, step: float | None) -> tuple[float, float, Integers]:
     """The first edge and the step along one axis, and each centre's place."""
-    values, inverse = np.unique(centres, return_inverse=True)
+    values = np.unique(centres)
     gaps, rounding = np.diff(values), _rounding(values)
     real = gaps[gaps > 1e-7 * max(abs(values).max(), 1)]
     if step is None and not len(real):
@@ -51,7 +51,7 @@ def even_axis(centres: Floats, word: str, step: float | None) -> tuple[float, fl
             first = (offset.min() + offset.max()) / 2
             tidy = np.round(2 * first / candidate) * candidate / 2
             first = tidy if abs(offset - tidy).max() <= np.ptp(offset) * 1.01 else first
-            return float(first - candidate / 2), candidate, place[inverse]
+            return float(first - candidate / 2), candidate, place[np.searchsorted(values, centres)]
     raise IrregularError(f"their {word}s are not evenly spaced, or are rounded too coarsely")
 
 
@@ -86,9 +86,10 @@ def find_lattice(
 
 def has_neighbour(along: Integers, across: Integers) -> Any:
     """Whether each cell has another next to it along one axis."""
-    keys, inverse = np.unique(across * (along.max() + 2) + along, return_inverse=True)
-    touching = np.diff(keys) == 1
-    return (np.append(touching, False) | np.append(False, touching))[inverse]
+    keys = across * (along.max() + 2) + along
+    ordered = np.sort(keys)
+    touching = np.diff(ordered) == 1
+    return (np.append(touching, False) | np.append(False, touching))[np.searchsorted(ordered, keys)]
 
 
 def _check_runs(along: Integers, across: Integers, direction: str) -> None:

@@ -24,6 +24,13 @@ SHARE_PREFIX = "share_in_"
 SLIVER = 1e-6
 
 
+def sparse_column(values: Floats) -> sparse.csc_array:
+    """One value per cell as a sparse column, made without the copies that SciPy would take."""
+    cell = np.flatnonzero(values).astype(np.int32)
+    ends = np.array([0, len(cell)], dtype=np.int32)
+    return sparse.csc_array((values[cell], cell, ends), shape=(len(values), 1))
+
+
 @dataclass(frozen=True)
 class LatitudeStrata:
     """Bands of latitude, as `latitude_strata` makes them."""
@@ -54,8 +61,8 @@ class LatitudeStrata:
             )
             area[some.shaped] = polygon_area(pieces)
             share[crossed] = area / some.area()
-            columns.append(sparse.csc_array(share[:, None]))
-        return sparse.csr_array(sparse.hstack(columns))
+            columns.append(sparse_column(share))
+        return sparse.hstack(columns, format="csc").tocsr()
 
     def find(self, lon: Floats, lat: Floats) -> Integers:
         """The stratum of each position, or −1; a boundary belongs to the north."""
@@ -78,10 +85,10 @@ class PolygonStrata:
         columns, area = [], cells.area()
         for shape in self.shapes:
             whole, crossed, parts = cells.cut(shape)
-            share = np.zeros((len(cells), 1))
-            share[whole], share[crossed, 0] = 1, polygon_area(parts) / area[crossed]
-            columns.append(sparse.csc_array(share))
-        return sparse.csr_array(sparse.hstack(columns))
+            share = np.zeros(len(cells))
+            share[whole], share[crossed] = 1, polygon_area(parts) / area[crossed]
+            columns.append(sparse_column(share))
+        return sparse.hstack(columns, format="csc").tocsr()
 
     def find(self, lon: Floats, lat: Floats) -> Integers:
         """The stratum of each position, or −1; a boundary belongs to the north and east."""

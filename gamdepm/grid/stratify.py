@@ -116,7 +116,7 @@ def stratify(
         if gaps == "drop" and boundaries:
             grid = _trimmed(grid, boundaries, np.flatnonzero((gap > 0) & (gap < 1)))
         grid, names, shares = _close_gaps(grid, names, shares, gap, gaps)
-    shares = sparse.csr_array(sparse.diags_array(1 / shares.sum(axis=1)) @ shares)
+    shares.data /= np.repeat(shares.sum(axis=1), np.diff(shares.indptr))
     return replace(grid, division=Division(names, shares, boundaries))
 
 

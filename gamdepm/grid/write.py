@@ -144,9 +144,8 @@ def grid_dataset(
     if lattice:
         dims, coords, variables = _axes(lattice)
         if lattice.crs:
-            lon, lat = transform(
-                *np.meshgrid(coords["x"][1], coords["y"][1]), lattice.crs, "EPSG:4326"
-            )
+            x, y = np.meshgrid(coords["x"][1], coords["y"][1])
+            lon, lat = transform(x, y, lattice.crs, "EPSG:4326")
             coords |= {"lon": (dims, lon, _LON), "lat": (dims, lat, _LAT)}
     else:
         dims, variables = ("cell",), {}
