@@ -194,11 +194,12 @@ class Tweedie(Family):
 
     def deviance(self, y: Floats, eta: Floats) -> Floats:
         a, b = 1 - self.power, 2 - self.power
-        return 2 * (y**b / (a * b) - y * np.exp(a * eta) / a + np.exp(b * eta) / b)
+        # (y > 0) keeps 0 × ∞ out of empty rows whose η has fallen far.
+        return 2 * (y**b / (a * b) - y * np.exp(a * eta * (y > 0)) / a + np.exp(b * eta) / b)
 
     def derivatives(self, y: Floats, eta: Floats) -> tuple[Floats, Floats]:
         a, b = 1 - self.power, 2 - self.power
-        observed, fitted = y * np.exp(a * eta), np.exp(b * eta)
+        observed, fitted = y * np.exp(a * eta * (y > 0)), np.exp(b * eta)
         return observed - fitted, b * fitted - a * observed
 
     def log_saturated(self, y: Floats, weights: Floats, scale: float) -> float:
