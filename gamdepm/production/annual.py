@@ -78,7 +78,7 @@ class AnnualProduction:
         if stratum not in labels:
             raise InputError(f'There is no stratum "{stratum}". {did_you_mean(stratum, labels)}')
         sums = self._node_sums[:, :, labels.index(stratum)]
-        daily = np.einsum("dn,dp,npk->dk", domain.timing, domain.blend, sums, optimize=True)
+        daily = np.tensordot(domain.timing, sums, 2)
         se = np.linalg.norm(daily[:, 1:] @ self.fit.robust_root, axis=1)
         table = estimate_table([""] * len(se), daily[:, 0], se, extrapolated=domain.unsampled_days)
         table = table.set_axis(self.season.days)
@@ -88,10 +88,9 @@ class AnnualProduction:
     def daily(self, period: object) -> pd.DataFrame:
         """One period's mean production in eggs/day, by stratum and in total."""
         domain, index = self._domain, self._index(period)
-        mixture = (domain.timing.T * self._mean_over(index)) @ domain.blend
-        sums = np.einsum("np,nplk->lk", mixture, self._node_sums)
+        sums = np.tensordot(np.tensordot(self._mean_over(index), domain.timing, 1), self._node_sums)
         spread = sums[:, 1:] @ self.fit.robust_root
-        area = self.grid.area_matrix.T @ domain.areas[index] / 1e6
+        area = self.grid.area_matrix.T @ domain.layers[index] / 1e6
         return totals_table(
             domain.labels, sums[:, 0], spread @ spread.T, self._daily_unit, area_km2=area
         )
@@ -204,17 +203,17 @@ class AnnualProduction:
 
     @cached_property
     def _node_sums(self) -> Floats:
-        """Eggs/day, then its gradient, by node, by the period whose area is used, and by label."""
+        """Eggs/day, then its gradient, by node, layer and label."""
         domain, size = self._domain, 1 + len(self.fit.coefficients)
-        sums = np.zeros((len(domain.nodes), len(domain.areas), len(domain.labels), size))
+        sums = np.zeros((len(domain.nodes), len(domain.layers), len(domain.labels), size))
         for node in range(len(domain.nodes)):
             own = np.flatnonzero(domain.node == node)
             for rows in (own[part] for part in chunks(len(own))):
                 values = np.column_stack([np.ones(len(rows)), self._log_gradient(rows)])
                 values *= self._totals.density[rows, None]
                 cells = self.grid.area_matrix[domain.cell[rows]].T
-                for period, area in enumerate(domain.areas[:, domain.cell[rows]]):
-                    sums[node, period] += (cells * area) @ values
+                for layer in np.flatnonzero(domain.timing[:, node].any(axis=0)):
+                    sums[node, layer] += (cells * domain.layers[layer, domain.cell[rows]]) @ values
         return sums
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 from gamdepm.errors import FitError, InputError, warn
 from gamdepm.gam.arrays import Floats
 from gamdepm.gam.variables import as_labels, levels_of
+from gamdepm.io.headers import folded
 from gamdepm.production.domain import chunks
 from gamdepm.production.estimates import NORMAL_975
 from gamdepm.production.models import GAM, PRESENCE_FAMILIES, Model
@@ -20,6 +21,7 @@ from gamdepm.survey.staged import AGE, WIDTH, StagedSurvey
 if TYPE_CHECKING:
     from gamdepm.production.fit import Fit
 
+_STAGE_HEADERS = ("stage", "eggstage", "developmentstage", "estadio", "stade", "age")
 _WIDE_STAGES = 0.02  # the error from giving a stage its middle age, past which a fit warns
 
 
@@ -58,11 +60,17 @@ def check_ages(model: Model, survey: Survey) -> None:
 
 
 def _warn_of_rows_without_ages(survey: Survey) -> None:
+    data, signs = survey.data, []
     if len(np.unique(survey.haul)) < len(survey):
+        signs.append("several rows for a haul")
+    for name in (name for name in data.columns if folded(str(name)) in _STAGE_HEADERS):
+        if data[name].groupby([data["lon"], data["lat"]]).nunique().gt(1).any():
+            signs.append(f'several values of "{name}" at one position')
+    if signs:
         warn(
-            f"{survey.name} has several rows for a haul, and no ages. That is right for replicate "
-            "nets. If the rows are egg stages, a total is an average over stages and not the "
-            "production at spawning: read them with read_staged_survey."
+            f"{survey.name} has {signs[0]}, but was not read as staged eggs. That is right for "
+            "replicate nets. If the rows are egg stages, a total is not the production at "
+            "spawning: read them with read_staged_survey, or keep one stage with where=."
         )
 
 

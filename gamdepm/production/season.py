@@ -40,7 +40,7 @@ class Season:
     area
         Each period's own area. "sampled" is the cells that hold or lie among the hauls nearest in
         date to it. A dict gives each period a column of the grid, or an array, with the fraction
-        of each cell that counts. Between periods one area fades into the next.
+        of each cell that counts. Between two periods, a cell of only one of them fades out.
     taper
         Before the first haul and after the last, let production fall in a straight line to 0 at
         the season's ends, as the traditional method does, and not follow the model.

@@ -81,7 +81,7 @@ def time_axis(covariates: Covariates, time: str, days: pd.Index) -> TimeAxis:
         lead = (values - (dates - dates.min()).days.to_numpy(float))[known]
         if np.ptp(lead) <= 1:
             shift = float(np.median(lead))
-        in_days = shift is not None or (np.abs(values - dates.dayofyear)[known] <= 1).all()
+        in_days = shift is not None or (np.abs(values - dates.day_of_year)[known] <= 1).all()
     else:
         in_days = not _NOT_DAYS.search(time) and np.isfinite(values).all()
     if not in_days:
@@ -96,7 +96,7 @@ def time_axis(covariates: Covariates, time: str, days: pd.Index) -> TimeAxis:
     elif dates is not None and shift is not None:
         origin = (days[0] - dates.min()).days + shift
     elif days[0].year == days[-1].year or cyclic:
-        origin = float(days[0].dayofyear)
+        origin = float(days[0].day_of_year)
     else:
         raise InputError(
             f'The season crosses the New Year, where "{time}" jumps back to 1. Give the hauls a '
@@ -106,7 +106,10 @@ def time_axis(covariates: Covariates, time: str, days: pd.Index) -> TimeAxis:
     hauls = values - origin
     if cyclic and shift is None:
         hauls -= YEAR * np.round((hauls - len(days) / 2) / YEAR)
-    if not ((hauls > -1) & (hauls < len(days))).any():
+    within = (hauls > -1) & (hauls < len(days))
+    if dates is not None and dates.notna().any() and isinstance(days, pd.DatetimeIndex):
+        within &= dates.isin(days)
+    if not within.any():
         raise InputError(
             f"No haul of {survey.name} is in the season from {day_text(days[0])} to "
             f'{day_text(days[-1])}. On "{time}" it starts at {origin:g}, and the hauls are at '

@@ -24,11 +24,11 @@ FAR_DAYS = 20  # from every haul, which makes a day between surveys an extrapola
 _UNSAMPLED_DAYS, _UNSAMPLED_PLACES, _COARSE_STEP = 0.01, 0.2, 0.01
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class SeasonDomain(Domain):
     """Cells at a few dates, the nodes, between which the density is interpolated.
 
-    On day d, row r counts for ``timing[d, node[r]] × (blend @ areas)[d, cell[r]]`` of its cell.
+    On day d, row r counts for ``timing[d, node[r]] @ layers[:, cell[r]]`` of its cell.
 
     Attributes
     ----------
@@ -37,11 +37,10 @@ class SeasonDomain(Domain):
     node, cell
         Of each row, as places in `nodes` and in the grid.
     timing
-        Days × nodes: the interpolation, times any taper.
-    blend
-        Days × periods: the mixture of the periods' areas.
-    areas
-        Periods × cells: the fraction of each cell that counts.
+        Days × nodes × layers: the interpolation, times any taper or fading.
+    layers
+        Layers × cells: the fraction of each cell in each period's area, and then in the parts
+        into which the days between periods divide them.
     unsampled_days
         For each day, whether it is outside the hauls' dates or far from all of them.
     unsampled_rows
@@ -54,8 +53,7 @@ class SeasonDomain(Domain):
     node: Integers
     cell: Integers
     timing: Floats
-    blend: Floats
-    areas: Floats
+    layers: Floats
     unsampled_days: Mask
     unsampled_rows: Mask
 
@@ -65,7 +63,7 @@ class SeasonDomain(Domain):
 
     def days_in_rows(self, days: Floats) -> Floats:
         """The days that each row stands for, in a sum with these weights on the season's days."""
-        return ((self.timing.T * days) @ self.blend @ self.areas)[self.node, self.cell]
+        return (np.tensordot(days, self.timing, 1) @ self.layers)[self.node, self.cell]
 
     def shares(self, density: Floats) -> tuple[Floats, Floats]:
         """Of each label's total: the share on `unsampled_days`, and that in `unsampled_rows`."""
@@ -138,10 +136,9 @@ def season_domain(
         )
     base = grid_domain(covariates, grid, unit, {**at, time: axis.origin}, clamp, max_distance)
     areas = season.areas(survey, axis.hauls) * base.kept
-    edges = season.spans.to_numpy(float) + np.array([-1e-6, 1e-6])  # a period can be one day
-    blend = linear_weights(days, edges.ravel()).reshape(len(days), -1, 2).sum(axis=2)
+    timing, layers = _layers(season, timing, areas)
 
-    standing_for = timing.T @ blend @ areas
+    standing_for = timing.sum(axis=0) @ layers
     used = standing_for.any(axis=0)
     if not used.any():
         raise InputError(f"No cell of {grid.name} is in the area of any period.")
@@ -161,14 +158,16 @@ def season_domain(
         unit=unit.replace("/day", "/year"),
         kept=used,
         extrapolated=base.extrapolated[prepared],
+        outside={name: cells[prepared] for name, cells in base.outside.items()},
+        at=at,
+        mismatches=base.mismatches,
         season=season,
         axis=axis,
         nodes=nodes,
         node=node,
         cell=cell,
         timing=timing,
-        blend=blend,
-        areas=areas,
+        layers=layers,
         unsampled_days=(days <= first - 1) | (days >= last + 1) | (to_haul > FAR_DAYS),
         unsampled_rows=_sampled_at_other_dates(covariates, season, axis.hauls, cell, nodes[node]),
     )
@@ -184,6 +183,29 @@ def _timing(season: Season, days: Floats, first: float, last: float) -> tuple[Fl
     step = season.step or math.ceil(len(days) / 40)
     nodes = np.linspace(low, high, math.ceil((high - low) / step) + 1)
     return nodes, linear_weights(days, nodes) * ramp[:, None]
+
+
+def _layers(season: Season, timing: Floats, areas: Floats) -> tuple[Floats, Floats]:
+    """Pair the days' weights on the nodes with the areas that they apply to.
+
+    Between two periods the model is followed where both have area. A cell of only one of them has
+    no hauls on the other side to hold the model, so it keeps that period's density and fades out.
+    """
+    days, count = np.arange(len(timing)), len(areas)
+    first, last = season.spans.to_numpy().T
+    starts, ends = np.r_[0, first[1:]], np.r_[last[:-1], days[-1]]
+    timings = [timing * ((days >= starts[p]) & (days <= ends[p]))[:, None] for p in range(count)]
+    layers = list(areas)
+    for p in range(count - 1):
+        before, after, shared = last[p], first[p + 1], areas[p : p + 2].min(axis=0)
+        gap, passed = (days > before) & (days < after), (days - before) / (after - before)
+        timings += [
+            timing * gap[:, None],
+            np.outer(gap * (1 - passed), timing[before]),
+            np.outer(gap * passed, timing[after]),
+        ]
+        layers += [shared, areas[p] - shared, areas[p + 1] - shared]
+    return np.stack(timings, axis=2), np.array(layers)
 
 
 def _sampled_at_other_dates(

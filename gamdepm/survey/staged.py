@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, did_you_mean, listed, warn
+from ..errors import InputError, did_you_mean, named_rows, warn
 from ..io.codes import code_text, read_codes
 from ..io.tables import TableSource, read_table
 from .ageing import Ageing, ByStage
@@ -146,7 +146,13 @@ def read_staged_survey(
                 f"{kind}=."
             )
         survey = read_survey(table, haul=haul, **{kind: eggs}, **options)
-        survey, stages = _from_rows(survey, stage, absent, can_age=ageing.by_stage)
+        one_width = isinstance(stage_duration, str | list)  # a column, which differs by row
+        if absent == "zero" and (one_width or not ageing.by_stage):
+            raise InputError(
+                'absent="zero" needs the ages of stages that have no row: give stage= and '
+                "stage_ends=, or add those rows to the table with a count of 0."
+            )
+        survey, stages = _from_rows(survey, table.column(eggs), stage, absent)
     else:
         if stage is not None or not ageing.by_stage:
             raise InputError(
@@ -212,13 +218,8 @@ def _from_columns(
 
 
 def _from_rows(
-    survey: Survey, stage: str | None, absent: str, *, can_age: bool
+    survey: Survey, eggs: str, stage: str | None, absent: str
 ) -> tuple[Survey, np.ndarray]:
-    if absent == "zero" and not can_age:
-        raise InputError(
-            'absent="zero" needs the ages of stages that have no row: give stage= and '
-            "stage_ends=, or add those rows to the table with a count of 0."
-        )
     if stage is None:
         stages, sizes = np.full(len(survey), ""), np.bincount(survey.haul)
         short = sizes < sizes.max()
@@ -230,15 +231,17 @@ def _from_rows(
         lacking[survey.haul, place] = False
         short = lacking.any(axis=1)
     first = np.unique(survey.haul, return_index=True)[1]
-    if absent == "zero":
+    if absent == "zero" and stage is not None:
         hauls, which = np.nonzero(lacking)
         index = np.r_[np.arange(len(survey)), first[hauls]]
         response = np.r_[survey.response, np.zeros(len(hauls))]
-        return _rows(survey, index, response), np.r_[stages, names[which]]
+        stages = np.r_[stages, names[which]]
+        filled = {eggs: response, survey._table.column(stage): stages}
+        return _rows(survey, index, response).with_columns(filled), stages
     if absent == "warn" and short.any():
         warn(
             f"{survey.name}: {short.sum()} of {len(short)} hauls lack a row for some stage (see "
-            f"row {listed(survey.rows[first[short]])}), which is taken as not counted. If they "
+            f"{named_rows(survey.rows[first[short]])}), which is taken as not counted. If they "
             'caught none of it, the estimates are wrong: pass absent="zero". If it was not '
             'counted, pass absent="uncounted".'
         )
