@@ -153,7 +153,9 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
 
 def _warm_start(point: Point, parameters: Floats, moves: Floats) -> Floats:
     """β moves along a sigmoid in each parameter, so a long step is not followed all the way."""
-    return point.solution.coefficients + np.tanh(parameters - point.parameters) @ moves
+    moved = parameters != point.parameters  # sp=0 is a ρ of −∞, which has no difference
+    change = parameters[moved] - point.parameters[moved]
+    return point.solution.coefficients + np.tanh(change) @ moves[moved]
 
 
 def newton_step(gradient: Floats, hessian: Floats, free: Mask) -> Floats:
