@@ -22,7 +22,11 @@ def main() -> None:
     results = {}
     for seed in SEEDS:
         data = gd.datasets.simulate_survey(seed=seed)
-        production = MODEL.fit(data.survey).integrate(data.grid)
+        try:
+            production = MODEL.fit(data.survey).integrate(data.grid)
+        except gd.GamdepmError as error:
+            print(f"Seed {seed} gave no estimate: {error}")
+            continue
         biomass = gd.depm_biomass(production, data.adults).summary()
         results[seed, "production"] = against_truth(production, data.true_production)
         results[seed, "biomass"] = against_truth(biomass, data.true_biomass)

@@ -19,7 +19,7 @@ from gamdepm.io.headers import folded
 from gamdepm.report.axes import inches
 from gamdepm.report.canvas import Canvas, polygon_paths
 
-_STEPS = (1 / 60, 1 / 30, 1 / 12, 1 / 6, 0.25, 0.5, 1, 2, 3, 5, 10, 15, 30, 60)
+_STEPS = (1 / 60, 1 / 30, 1 / 12, 1 / 6, 0.25, 0.5, 1, 2, 3, 5, 10, 20, 30, 60)
 _DEPTH_NAMES = ("depth", "bdepth", "bottomdepth", "bathymetry", "depthm", "elevation")
 _CONTOUR = {"color": "#08519c", "linewidth": 0.8}
 _MOST_CONTOURED = 40_000
@@ -48,13 +48,16 @@ def draw_gridlines(canvas: Canvas, *, most: int) -> None:
     ax, (left, bottom, right, top) = canvas.ax, canvas.frame
     west, south, east, north = canvas.window
     sides = np.array([right - left, (top - bottom) * canvas.stretch])
-    counts = np.maximum(most * sides / sides.max() * [0.9, 1], 2.5)
+    counts = np.maximum(most * sides / sides.max() * [0.9, 1], 3.5)
     edges = shapely.linestrings([[(left, bottom), (right, bottom)], [(left, bottom), (left, top)]])
     along = np.linspace([west, south], [east, north], 200).T
+    # Meridians crowd towards a pole, so it is those that meet the bottom edge that are counted.
+    ends = canvas.degrees(np.linspace(left, right, 50)[1:-1], np.full(48, bottom))[0]
+    spans = (np.ptp(ends) if np.isfinite(ends).all() else east - west, north - south)
     lines = []
     for axis, labelled in enumerate((ax.xaxis, ax.yaxis)):
         low, high = along[axis, [0, -1]]
-        step = next((step for step in _STEPS if (high - low) / step <= counts[axis]), _STEPS[-1])
+        step = next((step for step in _STEPS if spans[axis] / step <= counts[axis]), _STEPS[-1])
         ticks = {}
         for value in step * np.arange(np.ceil(low / step), np.floor(high / step) + 1):
             position = [np.full(200, value), along[1 - axis]]

@@ -28,12 +28,14 @@ class Region:
     lat: Floats
 
     @classmethod
-    def around(cls, grid: Grid | None, lon: ArrayLike = (), lat: ArrayLike = ()) -> "Region":
-        """The region of a grid's cells and of some more positions."""
+    def around(
+        cls, grid: Grid | None, lon: ArrayLike, lat: ArrayLike, cells: Any = slice(None)
+    ) -> "Region":
+        """The region of some positions and of a grid, or of some `cells` of it."""
         lon, lat = np.asarray(lon, dtype=float), np.asarray(lat, dtype=float)
         if grid is None:
             return cls(wrap_longitude(lon, float(np.mean(longitude_range(lon)))), lat)
-        bounds = grid.cells.bounds
+        bounds = grid.cells.bounds[cells]
         extreme = np.r_[bounds.argmin(axis=0), bounds.argmax(axis=0)]
         bounds = np.vstack([bounds[:: 1 + len(bounds) // 20_000], bounds[extreme]])
         return cls(

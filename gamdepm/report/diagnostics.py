@@ -139,6 +139,7 @@ def _draw_against_fitted(ax: Axes, fit: Fit, residuals: np.ndarray) -> None:
         groups = table.groupby(pd.qcut(table["fitted"].rank(method="first"), 10, labels=False))
         trend = groups["fitted"].median(), groups["residual"].mean()
         ax.plot(*trend, color=RED, linewidth=1.3, label="Mean of each tenth")
+        ax.set_ylim(top=residuals.max() + 0.2 * np.ptp(residuals))  # room for the legend
         ax.legend(frameon=False, fontsize="small", loc="upper left")
     ax.set(xlabel=label, ylabel="Quantile residual")
 

@@ -18,7 +18,7 @@ Kind = Literal["density", "probability", "cv", "residual", "flag", "number", "si
 
 # Each palette, and the stretch of it that is used: the darkest ends would hide the hauls.
 _PALETTES = {
-    "density": ("YlOrRd", 0.0, 0.92),
+    "density": ("YlOrRd", 0.03, 0.86),
     "probability": ("YlGn", 0.0, 0.7),
     "cv": ("RdPu", 0.02, 0.8),
     "residual": ("RdBu_r", 0.05, 0.95),

@@ -63,9 +63,7 @@ def draw_maps(
     first, single = layers[0], len(layers) == 1
     scale = Scale.of(first.kind, np.concatenate([layer.values for layer in layers]), style.levels)
     depths = None if grid is None else basemap.cell_depths(grid, style.depth)
-    shown = [layer.hauls for layer in layers if layer.cells is None and layer.hauls is not None]
-    positions = np.hstack([np.empty((2, 0)), *([hauls.lon, hauls.lat] for hauls in shown)])
-    region = Region.around(grid, *positions)
+    region = _region(layers, grid)
     axes = _new_axes(region, len(layers), columns) if ax is None else given_axes(ax, len(layers))
     outlines = {} if grid is None else grid.stratum_outlines() or {"": grid.outline()}
     entries: dict[str, Artist] = {}
@@ -84,6 +82,14 @@ def draw_maps(
         scale.draw_bar(axes[0] if single else axes, first.label, aspect=25 if single else 30)
     _draw_legend(axes, list(entries.values()), whole_figure=ax is None)
     return axes
+
+
+def _region(layers: Sequence[Layer], grid: Grid | None) -> Region:
+    """Around the cells that have a value in any layer; or around the hauls and the whole grid."""
+    shown = [layer.hauls for layer in layers if layer.cells is None and layer.hauls is not None]
+    lon, lat = np.hstack([np.empty((2, 0)), *([hauls.lon, hauls.lat] for hauls in shown)])
+    valued = np.any([~np.isnan(one.cells) for one in layers if one.cells is not None], axis=0)
+    return Region.around(grid, lon, lat, valued if valued.any() else slice(None))
 
 
 def _draw_layer(
@@ -118,8 +124,9 @@ def _new_axes(region: Region, count: int, columns: int | None) -> list[Axes]:
     columns = min(columns, count)
     rows = ceil(count / columns)
     width = min(5.8, 6 * shape) if count == 1 else min(9 / columns, 4.2 * shape, 4.5)
-    size = (columns * (width + 0.5) + 1.1, rows * (width / shape + 0.5) + 0.35)
+    size = (columns * (width + 0.5) + 1.2, rows * (width / shape + 0.55) + 0.35)
     figure = plt.figure(figsize=size, layout="compressed")
+    figure.get_layout_engine().set(w_pad=0.07, h_pad=0.07)
     projection = region.projection
     return [figure.add_subplot(rows, columns, i + 1, projection=projection) for i in range(count)]
 
