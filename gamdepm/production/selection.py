@@ -20,6 +20,7 @@ from gamdepm.production.fit import Fit
 from gamdepm.production.models import GAM, DeltaGAM, Model
 from gamdepm.production.parts import Part, groups_given_presence
 from gamdepm.survey import Survey
+from gamdepm.survey.staged import AGE, StagedSurvey
 
 CRITERIA = ("test", "aic")
 
@@ -165,6 +166,8 @@ def select_terms(
     's(lat, df=4)'
     """
     kept = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else (str(keep),)
+    if isinstance(survey, StagedSurvey) and survey.mortality is None and AGE not in kept:
+        kept += (AGE,)  # dropping it or bending it would change what age 0 means
     return _select(Selection(model, criterion, level, df, interactions, kept), survey)
 
 

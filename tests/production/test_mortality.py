@@ -135,6 +135,11 @@ def test_stages_read_as_an_ordinary_survey_warn(haul):
         fit.mortality()
 
 
+def test_selection_keeps_age_as_a_straight_line(survey):
+    terms = gd.select_terms(gd.GAM("lon + lat + age"), survey).model.formulas[0].terms
+    assert [str(term) for term in terms if "age" in str(term)] == ["age"]
+
+
 def test_a_negative_z_warns():
     with pytest.warns(gd.GamdepmWarning, match="mortality is negative"):
         gd.GAM("lat + age").fit(staged(hauls(rate=-0.1)))
