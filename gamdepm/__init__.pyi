@@ -27,6 +27,7 @@ from .production.cross_validation import cross_validate as cross_validate
 from .production.periods import read_periods as read_periods
 from .production.season import Season as Season
 from .production.selection import select_terms as select_terms
+from .production.storage import load_fit as load_fit
 from .production.traditional import traditional_production as traditional_production
 from .report import plot_bootstrap as plot_bootstrap
 from .report import plot_density as plot_density

@@ -20,7 +20,7 @@ PathLike = str | os.PathLike[str]
 
 
 def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
-    """Write strict JSON atomically. Arrays become lists, with null for what is not finite."""
+    """Write strict JSON atomically. Arrays become lists, with null for NaN and "inf" for ∞."""
     document = {"format": f"gamdepm {kind}", "version": version, **body}
     text = json.dumps(document, default=_plain, allow_nan=False, separators=(",", ":"))
     with atomic_path(path) as temporary:
@@ -91,5 +91,6 @@ def _plain(value: Any) -> Any:
     if not isinstance(value, np.ndarray | np.generic):
         raise TypeError(f"{type(value).__name__} cannot be saved")
     if value.dtype.kind == "f" and not np.isfinite(value).all():
-        return np.where(np.isfinite(value), value, np.array(None)).tolist()
+        words = np.where(np.isnan(value), np.array(None), np.where(value > 0, "inf", "-inf"))
+        return np.where(np.isfinite(value), value, words).tolist()
     return value.tolist()

@@ -12,6 +12,7 @@ import pandas as pd
 from gamdepm.errors import InputError, warn
 from gamdepm.gam.arrays import Floats
 from gamdepm.grid import Grid
+from gamdepm.io.documents import PathLike
 from gamdepm.production.checks import Checks, run_checks
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach
@@ -242,6 +243,12 @@ class Fit:
         adds a row for each level of a column.
         """
         return mortality_table(self, by)
+
+    def save(self, path: PathLike) -> None:
+        """Write the fit, with its hauls, to a JSON file that `load_fit` reads."""
+        from gamdepm.production.storage import save_fit
+
+        save_fit(self, path)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", NOT CONVERGED"

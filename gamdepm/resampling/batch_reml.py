@@ -26,7 +26,7 @@ _MOST_COEFFICIENTS = 400  # a block holds several square matrices for each repli
 
 @dataclass(frozen=True, eq=False)
 class BatchReselector:
-    """`kept` gives the starting coefficients; `rho` and its `limits` are log smoothing parameters."""
+    """`kept` gives starting coefficients; `rho` and its `limits` are log smoothing parameters."""
 
     kept: BatchRefitter
     family: Family

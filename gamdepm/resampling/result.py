@@ -80,6 +80,11 @@ class Bootstrap:
 
     def cell_table(self) -> pd.DataFrame:
         """A row per cell of the grid: ``density``, ``se``, ``cv``, and log-normal 95 % limits."""
+        if self.unit.startswith("eggs/year"):
+            raise InputError(
+                "A season has a surface for each date. Take them from "
+                "annual_production(fit, season).cell_table(period)."
+            )
         count = len(self._successes())
         density, first, second = self.cells
         se = np.sqrt(np.maximum(second - first**2 / count, 0) / (count - 1))

@@ -16,6 +16,7 @@ from gamdepm.gam.threads import one_thread
 from gamdepm.grid import Grid
 from gamdepm.io.documents import PathLike
 from gamdepm.production import Fit
+from gamdepm.production.season import Season
 from gamdepm.resampling import tally
 from gamdepm.resampling.checkpoint import Checkpoint
 from gamdepm.resampling.provenance import describe_run
@@ -37,7 +38,7 @@ MAX_VALUES = 100_000_000  # replicates × coefficients held by one run: 0.8 GB
 
 def bootstrap(
     fit: Fit,
-    grid: Grid,
+    grid: Grid | Season,
     replicates: int = 700,
     method: str = "auto",
     reselect: bool | str = False,

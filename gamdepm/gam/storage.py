@@ -1,0 +1,101 @@
+"""A fitted regression as plain data. Keys are part of the saved-fit format, and never change."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.gam.bases import Basis
+from gamdepm.gam.blocks import Block, ProductBlock, SplineBlock
+from gamdepm.gam.design import Design
+from gamdepm.gam.families import family_named
+from gamdepm.gam.formula import Formula, parse_formula
+from gamdepm.gam.pirls import Problem
+from gamdepm.gam.regression import Regression
+from gamdepm.gam.smoothness import Estimate
+from gamdepm.gam.terms import Smooth
+from gamdepm.io.documents import floats
+
+_BASIS_ARRAYS = ("origin", "knots", "transform", "penalty")
+_PROBLEM_ARRAYS = ("response", "offset", "weights")
+
+
+def regression_as_data(model: Regression) -> dict[str, Any]:
+    """All that was learned. The model matrix is left out: the bases give it again."""
+    design, estimate = model.design, model.estimate
+    return {
+        "formula": str(design.formula),
+        "family": model.family.name,
+        "shape": model.family.shape,
+        "levels": {str(variable): levels for variable, levels in design.levels.items()},
+        "blocks": [_block_as_data(block, design.formula) for block in design.blocks],
+        "centres": design.centres,
+        "scales": design.scales,
+        "kept": design.kept,
+        "aliases": design.aliases,
+        **{name: getattr(model.problem, name) for name in _PROBLEM_ARRAYS},
+        "linear_predictor": model.eta,
+        "coefficients": estimate.coefficients,
+        "smoothing": estimate.smoothing,
+        "reml_scale": np.array(estimate.reml_scale),
+        "reml": np.array(estimate.reml),
+        "converged": bool(estimate.converged),
+        "relative_dispersions": model.relative_dispersions,
+    }
+
+
+def regression_from_data(saved: Mapping[str, Any], data: pd.DataFrame) -> Regression:
+    """The regression again, given the rows that it was fitted to. Bad data is a ValueError."""
+    formula, kept = parse_formula(saved["formula"]), np.array(saved["kept"], bool)
+    variables = {str(variable): variable for variable in formula.variables}
+    design = Design(
+        formula,
+        {variables[name]: tuple(levels) for name, levels in saved["levels"].items()},
+        tuple(_block_from_data(block, formula) for block in saved["blocks"]),
+        floats(saved["centres"]),
+        floats(saved["scales"]),
+        kept,
+        floats(saved["aliases"]).reshape(kept.sum(), (~kept).sum()),
+    )
+    estimate = Estimate(
+        floats(saved["coefficients"]),
+        floats(saved["smoothing"]),
+        family_named(saved["family"]).with_shape(saved["shape"]),
+        float(floats(saved["reml_scale"])),
+        float(floats(saved["reml"])),
+        saved["converged"],
+    )
+    problem = Problem(design.matrix(data), *(floats(saved[name]) for name in _PROBLEM_ARRAYS))
+    model = Regression(design, problem, estimate, saved["relative_dispersions"])
+    if not np.allclose(model.eta, floats(saved["linear_predictor"]), rtol=1e-6, atol=1e-6):
+        raise ValueError("the coefficients do not give the saved fitted values")
+    return model
+
+
+def _block_as_data(block: Block, formula: Formula) -> dict[str, Any]:
+    term = formula.terms.index(block.term)
+    if isinstance(block, ProductBlock):
+        return {"term": term, "coding": block.coding}
+    return {
+        "term": term,
+        "level": block.level,
+        "centres": block.centres,
+        "penalties": block.penalties,
+        "bases": [
+            {"kind": b.kind, "span": b.span, **{name: getattr(b, name) for name in _BASIS_ARRAYS}}
+            for b in block.bases
+        ],
+    }
+
+
+def _block_from_data(saved: Mapping[str, Any], formula: Formula) -> Block:
+    term = formula.terms[saved["term"]]
+    if "coding" in saved or not isinstance(term, Smooth):
+        return ProductBlock(term, tuple(None if c is None else tuple(c) for c in saved["coding"]))
+    bases = tuple(
+        Basis(kind=b["kind"], span=b["span"], **{name: floats(b[name]) for name in _BASIS_ARRAYS})
+        for b in saved["bases"]
+    )
+    centres, penalties = floats(saved["centres"]), floats(saved["penalties"])
+    return SplineBlock(term, bases, saved["level"], centres, penalties)
