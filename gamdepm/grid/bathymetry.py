@@ -32,6 +32,10 @@ def add_bathymetry(
     """The work of `Grid.with_bathymetry`."""
     choose("missing", missing, MISSING)
     contour = number("contour", contour, 0, 11_000)
+    if not isinstance(names, Mapping):
+        raise InputError(
+            f'names= maps old names to new, as in {{"depth": "b.depth"}}; not {names!r}.'
+        )
     for key in names:
         if key not in COLUMNS:
             raise InputError(f'names= cannot rename "{key}". {did_you_mean(key, COLUMNS)}')

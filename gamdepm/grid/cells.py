@@ -11,7 +11,15 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from gamdepm.grid.geodesy import Floats, Integers, Shapes, box_area, polygon_area, wrap_longitude
+from gamdepm.grid.geodesy import (
+    Floats,
+    Integers,
+    Shapes,
+    as_positions,
+    box_area,
+    polygon_area,
+    wrap_longitude,
+)
 from gamdepm.grid.shapes import all_polygonal, around
 
 # About a centimetre east and less north, so that no diagonal edge lies along the nudge.
@@ -181,8 +189,7 @@ class Cells:
 
     def locate(self, lon: ArrayLike, lat: ArrayLike) -> Integers:
         """The cell of each position, or −1. On an edge, the cell to the north and east wins."""
-        lon = np.atleast_1d(np.asarray(lon, dtype=float))
-        lat = np.atleast_1d(np.asarray(lat, dtype=float))
+        lon, lat = as_positions(lon, lat)
         find = self.lattice.find if self.lattice else polygon_finder(self.polygons())
         return nudged(find, lon, lat, self.centre)
 

@@ -17,6 +17,15 @@ _WGS84_RADIUS = 6378137.0
 _WGS84_ECCENTRICITY = 0.08181919084262149
 
 
+def as_positions(lon: ArrayLike, lat: ArrayLike) -> tuple[Floats, Floats]:
+    """Longitudes and latitudes as two flat arrays of one length."""
+    try:
+        x, y = np.broadcast_arrays(np.asarray(lon, dtype=float), np.asarray(lat, dtype=float))
+    except (TypeError, ValueError) as error:
+        raise InputError("Positions are numbers, as many longitudes as latitudes.") from error
+    return x.ravel(), y.ravel()
+
+
 def wrap_longitude(lon: ArrayLike, centre: float | Floats = 0.0) -> Floats:
     """Longitudes brought into [centre − 180, centre + 180); those already there are untouched.
 

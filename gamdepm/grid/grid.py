@@ -17,7 +17,7 @@ from scipy import sparse
 
 from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.grid.cells import Cells
-from gamdepm.grid.geodesy import Floats, Integers
+from gamdepm.grid.geodesy import Floats, Integers, as_positions
 from gamdepm.grid.strata import TOTAL, sparse_column
 from gamdepm.grid.stratify import UNASSIGNED, Division, stratify
 
@@ -137,7 +137,7 @@ class Grid:
         Latitudes and polygons reach beyond the grid's cells; strata from a column do not.
         A position on a boundary belongs to the north and east.
         """
-        lon, lat = (np.atleast_1d(np.asarray(values, dtype=float)) for values in (lon, lat))
+        lon, lat = as_positions(lon, lat)
         found = np.full(len(lon), None, dtype=object)
         if self.division is None:
             return found

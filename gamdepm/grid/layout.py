@@ -83,18 +83,21 @@ def refuse_repeats(table: Table, keys: np.ndarray) -> None:
     if (ordered[1:] != ordered[:-1]).all():
         return
     cell = pd.factorize(keys)[0]
-    layers = []
+    copies, layers = np.bincount(cell), []
     for header, column in table.data.items():
         if column.dtype.name != "geometry":
             level, values = pd.factorize(column.astype(str))
-            if len(np.unique(cell * len(values) + level)) == len(cell) > len(values):
+            if (
+                len(np.unique(cell * len(values) + level)) == len(cell)
+                and len(values) <= 2 * copies.max()
+            ):
                 layers.append((len(values), header, column.iloc[:1].tolist()[0]))
     remedy = "Remove the copies, or choose one set of cells with where=."
     if layers:
         _, header, value = min(layers, key=lambda layer: layer[0])
         value = value if isinstance(value, int | float) else f'"{value}"'
         remedy = f'They differ in "{header}": choose one, as in where={{"{header}": {value}}}.'
-    first = cell[np.argmax(np.bincount(cell)[cell] > 1)]
+    first = cell[np.argmax(copies[cell] > 1)]
     raise InputError(
         f"{table.name} has repeated cells: {len(cell):,} rows for {cell.max() + 1:,} places "
         f"({named_rows(table.rows[cell == first])} are one). A total would count them more than "
@@ -205,10 +208,14 @@ def _from_polygons(table: Table, crs: Any) -> Layout:
 
 def _from_centres(table: Table, lon: Floats, lat: Floats, crs: Any, resolution: Any) -> Layout:
     step, in_km = (None, False) if resolution is None else cell_size(resolution)
-    if step and in_km != (crs is not None):
+    if crs and step and not in_km:
         raise InputError(
-            f"{table.name}: resolution= is in degrees for centres in degrees, and in kilometres "
-            '("10 km") for projected centres, which need crs=.'
+            f'{table.name} is projected: give resolution= as in "10 km", or not at all.'
+        )
+    if in_km and crs is None:
+        raise InputError(
+            f"{table.name}: a resolution= in kilometres needs the projection in which the cells "
+            "are square, as crs=, and their x and y. Otherwise give it in degrees."
         )
     km = 1000 / crs.axis_info[0].unit_conversion_factor if crs else 1.0
     step = (step[0] * km, step[1] * km) if step else None
@@ -218,6 +225,10 @@ def _from_centres(table: Table, lon: Floats, lat: Floats, crs: Any, resolution: 
     try:
         lattice = find_lattice(x, y, step, crs)
     except IrregularError as why:
+        if step is None and crs:
+            # A GIS may have projected centres that were laid out in degrees.
+            in_degrees = _from_centres(table, lon.round(7), lat.round(7), None, None)
+            return in_degrees if in_degrees.cells else Layout(lon, lat, None, str(why))
         if step is None:
             return Layout(lon, lat, None, str(why))
         if crs:

@@ -34,8 +34,8 @@ def make_grid(
     ----------
     region
         A box (west, south, east, north); a list of corners [lon, lat]; polygons, as a file, a
-        shapely geometry or a GeoDataFrame; or hauls, as a survey, a table or a file, whose
-        outline is taken. Edges are straight in the region's own coordinates.
+        shapely geometry, a GeoDataFrame or another grid; or hauls, as a survey, a table or a
+        file, whose outline is taken. Edges are straight in the region's own coordinates.
     resolution
         The side of a cell in degrees (0.25, or "1/12"); degrees of longitude and of latitude
         ([1, 0.25]); or kilometres ("10 km"), for squares in an equal-area projection.
@@ -96,6 +96,8 @@ def make_grid(
 def _shape(
     region: Any, crs: Any, buffer_km: float | None, hull_ratio: float | None
 ) -> tuple[shapely.Geometry, tuple[str, ...]]:
+    if isinstance(region, Grid):
+        region = region.outline()
     table = as_table(region)
     if table is None or holds_polygons(table):
         if buffer_km is not None or hull_ratio is not None:

@@ -135,6 +135,10 @@ def open_raster(
     if not is_raster(source):
         shown = source if isinstance(source, str | os.PathLike) else type(source).__name__
         raise InputError(f"A raster is a NetCDF (.nc), a GeoTIFF or a DataArray, not {shown}.")
+    if not isinstance(where or {}, Mapping):
+        raise InputError(
+            f'where= maps a dimension to a value, as in {{"depth": 20}}; not {where!r}.'
+        )
     opened = _netcdf if is_netcdf(source) else _geotiff
     with opened(source, variable, where or {}, crs) as raster:
         if min(len(raster.x.centres), len(raster.y.centres)) < 2:

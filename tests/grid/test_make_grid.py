@@ -35,6 +35,13 @@ def test_a_box_has_no_slivers_and_agrees_with_its_centres():
     assert gd.read_grid(grid.data).area == pytest.approx(grid.area)
 
 
+def test_a_grid_as_a_region_keeps_its_area(centres):
+    coarse = gd.read_grid(centres().drop(index=[0, 8]))
+    fine = gd.make_grid(coarse, resolution="15 km", earth="sphere")
+    assert fine.area.sum() == pytest.approx(coarse.area.sum())
+    assert fine.outline().symmetric_difference(coarse.outline()).area < 1e-6
+
+
 def test_every_way_to_cross_the_antimeridian_gives_one_grid(tmp_path):
     halves = [shapely.box(177, -19, 180, -16), shapely.box(-180, -19, -178, -16)]
     gpd.GeoSeries(halves, crs=4326).to_file(tmp_path / "fiji.geojson")

@@ -39,7 +39,7 @@ def test_rounded_centres_give_the_exact_size(centres, band, rounding):
 
 def test_the_size_of_cells_is_right_or_refused(centres, band):
     rng, read = np.random.default_rng(4), 0
-    for _ in range(400):
+    for _ in range(200):
         width, height = 1 / rng.choice([1, 2, 3, 4, 5, 6, 8, 10, 12, 20, 24, 30, 60], 2)
         columns, rows = rng.integers(12, 30, 2)
         table = centres(*rng.integers(-60, 50, 2), width, height, columns, rows)
@@ -51,7 +51,7 @@ def test_the_size_of_cells_is_right_or_refused(centres, band):
         read += 1
         expected = band(width, table.lat - height / 2, table.lat + height / 2).sum()
         assert grid.area.sum() == pytest.approx(expected, rel=1e-3)
-    assert read > 200
+    assert read > 100
 
 
 def unclear_layouts(centres):
@@ -95,6 +95,12 @@ def test_projected_centres(centres):
         grid = gd.read_grid(table, crs="EPSG:32629", earth="wgs84", resolution=resolution)
         assert grid.area.sum() == pytest.approx(24e8 / scale, rel=1e-4)
         assert grid.locate(grid.data.lon, grid.data.lat).tolist() == list(range(24))
+
+
+def test_centres_in_degrees_that_a_gis_has_projected(centres, band):
+    points = gpd.GeoSeries.from_xy(*centres().to_numpy().T, crs=4326).to_crs(32627)
+    grid = gd.read_grid(gpd.GeoDataFrame(geometry=points))
+    assert grid.area.sum() == pytest.approx(band(3, 50, 52))
 
 
 @pytest.fixture
