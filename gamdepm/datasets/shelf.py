@@ -37,9 +37,8 @@ def _shore() -> Floats:
 def region() -> shapely.Geometry:
     """The sea within 150 km of the shelf edge, in degrees."""
     band = shapely.segmentize(_edge().buffer(_REACH_KM), 20)
-    outline = shapely.polygons(
-        np.column_stack(local_degrees(*shapely.get_coordinates(band).T, *_CENTRE))
-    )
+    x, y = shapely.get_coordinates(band).T
+    outline = shapely.polygons(np.column_stack(local_degrees(x, y, *_CENTRE)))
     sea = shapely.get_parts(outline.intersection(shapely.box(*_BOX)) - land(*_BOX))
     return max(sea, key=shapely.area)
 

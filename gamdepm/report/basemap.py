@@ -58,7 +58,7 @@ def draw_gridlines(canvas: Canvas, *, most: int) -> None:
     for axis, labelled in enumerate((ax.xaxis, ax.yaxis)):
         low, high = along[axis, [0, -1]]
         step = next((step for step in _STEPS if spans[axis] / step <= counts[axis]), _STEPS[-1])
-        ticks = {}
+        ticks: dict[float, str] = {}
         for value in step * np.arange(np.ceil(low / step), np.floor(high / step) + 1):
             position = [np.full(200, value), along[1 - axis]]
             line = canvas.project(*position[:: 1 - 2 * axis])
@@ -122,7 +122,7 @@ def _name_places(canvas: Canvas, shapes: Mapping[str, shapely.Geometry]) -> dict
         boxes = shapely.box(*(places - half).T, *(places + half).T)
         free = ((places > half) & (places < 1 - half)).all(axis=1)
         free &= ~shapely.intersects(np.array(taken)[:, None], boxes).any(axis=0)
-        free &= (distance[index] < 0.7 * np.delete(distance, index, 0).min(axis=0, initial=9)) & (
+        free &= (distance[index] < 0.85 * np.delete(distance, index, 0).min(axis=0, initial=9)) & (
             distance[index] < half[0] + 0.05
         )
         middle = shapely.get_coordinates(strata[index].point_on_surface())[0]

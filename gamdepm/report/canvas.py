@@ -151,11 +151,12 @@ class Canvas:
         share = np.linspace(1e-7, 1 - 1e-7, 101)
         x, y = np.meshgrid(left + share * (right - left), bottom + share * (top - bottom))
         lon, lat = self.degrees(x.ravel(), y.ravel())
-        west, east, south, north = np.nanmin(lon), np.nanmax(lon), np.nanmin(lat), np.nanmax(lat)
+        west, south = np.nanmin([lon, lat], axis=1).tolist()
+        east, north = np.nanmax([lon, lat], axis=1).tolist()
         if east - west > 340:
             west, east = self.region.centre[0] - 180, self.region.centre[0] + 180
             south, north = (-90 if south < -85 else south), (90 if north > 85 else north)
-        return float(west), float(south), float(east), float(north)
+        return west, south, east, north
 
 
 def polygon_paths(shapes: Any) -> list[Path]:

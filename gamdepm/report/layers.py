@@ -1,7 +1,7 @@
 """What a map shows, taken from a fit, a bootstrap, a season, a survey or plain values."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -60,8 +60,13 @@ class Request:
             return self._fitted(source, self.options.get("at"))
         self._refuse_options()
         if isinstance(source, Bootstrap):
-            unit = source.unit.replace("eggs", "eggs/m²")
-            return self._column(source.cell_table(), "probability" if unit == "m²" else unit)
+            unit, table = source.unit.replace("eggs", "eggs/m²"), source.cell_table()
+            if table["density"].isna().all():
+                raise InputError(
+                    "This bootstrap kept no values by cell. For a season, map the result of "
+                    "annual_production instead."
+                )
+            return self._column(table, "probability" if unit == "m²" else unit)
         if isinstance(source, AnnualProduction):
             table = source.cell_table()
             return self._column(table, table.attrs["unit"], Hauls.of(source.fit.survey))
@@ -87,6 +92,15 @@ class Request:
         if not isinstance(source, Mapping) or not 0 < len(source) <= MOST_PANELS:
             raise InputError(f"Panels need a dict of 1 to {MOST_PANELS} things to map, by title.")
         layers = {str(title): self.layer(one) for title, one in source.items()}
+        labelled = [layer for layer in layers.values() if layer.label != self.what]
+        if self.what == "density" and labelled:
+            # Plain values, such as a simulation's truth, are taken to be in the unit of the rest.
+            layers = {
+                title: replace(labelled[0], cells=one.cells, hauls=None)
+                if one.label == self.what
+                else one
+                for title, one in layers.items()
+            }
         if len(labels := list(dict.fromkeys(layer.label for layer in layers.values()))) > 1:
             raise InputError(f'"{labels[0]}" and "{labels[1]}" cannot share one colour scale.')
         return layers

@@ -220,3 +220,14 @@ def test_the_1992_survey(real_data, drawn, tmp_path):
     assert "200 m depth" in legend(ax)
     ax.figure.savefig(tmp_path / "map.pdf")
     assert (tmp_path / "map.pdf").stat().st_size < 1e6
+
+
+def test_a_truth_shares_the_scale_of_a_fit(delta, simulated, drawn):
+    truth, _ = gd.plot_panels({"Truth": simulated.true_density, "Fit": delta}, simulated.grid)
+    np.testing.assert_allclose(drawn(truth, "cells").get_array(), simulated.true_density)
+    assert bar_label(truth) == "Egg density (eggs/m²/day)"
+
+
+def test_a_bootstrap_without_cells_gives_no_blank_map(robust, simulated):
+    with pytest.raises(gd.GamdepmError, match="no values by cell"):
+        gd.plot_map(replace(robust, cells=robust.cells * np.nan), simulated.grid, "cv")
