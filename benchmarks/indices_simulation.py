@@ -1,10 +1,11 @@
 """Bias and coverage of the classical estimators, on simulated surveys with a known truth.
 
-Run as ``python benchmarks/indices_simulation.py``. It prints the tables of
-docs/validation/indices.md.
+Run as ``python benchmarks/indices_simulation.py [STUDY ...]``, where a study is pennington, series,
+lo, farley or borchers. It prints the tables of docs/validation/indices.md.
 """
 
 import runpy
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -61,16 +62,18 @@ def lo(rng: np.random.Generator) -> dict[str, dict[str, float]]:
     script, factors = example("lo"), ["pilot", "region", "season", "time"]
     reference = {"pilot": 4, "region": "north", "time": "night"}
     truth = 0.4 * script["ABUNDANCE"].to_numpy() * np.exp(0.3 * 3 + 0.7**2 / 2)
-    tables: dict[str, list[pd.DataFrame]] = {"lognormal": [], "binomial": []}
+    cases = [("lognormal", True), ("lognormal", False), ("binomial", False)]
+    tables: dict[tuple[str, bool], list[pd.DataFrame]] = {case: [] for case in cases}
     for _ in range(200):
         flights = indices.aggregate_flights(script["simulate_log"](rng), factors=factors).flights
-        for proportion, found in tables.items():
+        for (proportion, covariance), found in tables.items():
             index = indices.delta_lognormal_index(
                 flights,
                 factors=factors,
                 interactions="region:time",
                 reference=reference,
                 proportion=proportion,
+                covariance=covariance,
             )
             found.append(index.summary())
     return {f"delta_lognormal_index, {name}": score(found, truth) for name, found in tables.items()}
@@ -110,8 +113,9 @@ def borchers(rng: np.random.Generator) -> dict[str, dict[str, float]]:
 
 def main() -> None:
     warnings.simplefilter("ignore", gd.GamdepmWarning)
-    for study in (pennington, series, lo, farley, borchers):
-        table = pd.DataFrame(study(np.random.default_rng(1))).T
+    studies = {study.__name__: study for study in (pennington, series, lo, farley, borchers)}
+    for name in sys.argv[1:] or studies:
+        table = pd.DataFrame(studies[name](np.random.default_rng(1))).T
         print(table.round(2).to_string(), end="\n\n", flush=True)
 
 

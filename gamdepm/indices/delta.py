@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from gamdepm.errors import InputError, listed, warn
+from gamdepm.errors import FitError, InputError, listed, warn
 from gamdepm.gam.arrays import Floats
 from gamdepm.gam.variables import as_label
 from gamdepm.indices.drawing import labelled_axes
@@ -111,6 +111,11 @@ def delta_estimate(sample: Floats) -> DeltaMean:
     mean, variance = unbiased_mean(
         logs.mean(), spread, m - 1, 1 / m, weight=(m - 1) / (n - 1) / share
     )
+    if not np.isfinite(variance):
+        raise FitError(
+            f"The logs of the positive values have a variance of {spread:.3g}, at which the "
+            "estimate overflows. Look for values that are nearly 0 and should be 0."
+        )
     # Equal values have no variance, which rounding can leave just below 0.
     return DeltaMean(share * mean, share**2 * max(variance, 0.0), n, m, average, spread)
 

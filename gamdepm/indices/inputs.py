@@ -21,6 +21,8 @@ def as_numbers(values: Any, name: str) -> Floats:
     try:
         if isinstance(values, pd.Series | pd.Index):
             values = values.to_numpy(dtype=float, na_value=np.nan)
+        elif isinstance(values, np.ma.MaskedArray):
+            values = values.astype(float).filled(np.nan)
         numbers = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` must hold numbers only: {error}.") from error

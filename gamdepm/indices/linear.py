@@ -138,7 +138,8 @@ class LinearModel:
                 f"In the {self.name} model {listed(lost, quote=True)} is confounded with other "
                 "terms, so the index is not corrected for it."
             )
-        if not self.regression.converged:
+        # Where every flight is positive the logit runs off, rightly, to a probability of 1.
+        if not self.regression.converged and np.ptp(self.response):
             warn(f"The {self.name} model did not converge. Merge levels, or use fewer terms.")
 
 

@@ -25,7 +25,7 @@ def unbiased_mean(
     [1.649, 0.0]
     """
     # An alternating series loses about as many digits as its largest term has.
-    size = abs(variance * (1 - 2 * leverage))
+    size = max(variance * (2 * leverage - 1), 0)
     digits = _DIGITS + int(min(size, math.sqrt(2 * df * size)))
     with localcontext(Context(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN)):
         eta, s2, nu, h = (Decimal(float(x)) for x in (log_mean, variance, df, leverage))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ from gamdepm.errors import InputError, warn
 from gamdepm.gam.arrays import Floats
 from gamdepm.indices.detection import Habitat, Sites, log_prior, prior_name, quadrature, read_sites
 from gamdepm.indices.drawing import labelled_axes
-from gamdepm.indices.inputs import amounts, positive
+from gamdepm.indices.inputs import positive
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,9 +40,8 @@ class PresencePosterior:
     prior: str
 
     def __repr__(self) -> str:
-        return (
-            f"Posterior of m, {self.prior} prior up to {self.upper:g}\n{self.summary().to_string()}"
-        )
+        table = self.summary().to_string()
+        return f"Posterior of m, {self.prior} prior up to {self.upper:g}\n{table}"
 
     def probability_above(self, m: float) -> float:
         """The probability that the mean exceeds `m` (eqs. 18 to 22)."""
@@ -154,8 +154,8 @@ class PresencePosterior:
         return logsumexp(logs.reshape(len(edges) - 1, -1), axis=1)
 
     def _tails(self, m: float) -> tuple[float, float]:
-        if m != np.inf and len(amounts(m, "m")) != 1:
-            raise InputError("`m` must be one number.")
+        if not isinstance(m, Real) or not m >= 0:
+            raise InputError(f"`m` must be one number, 0 or more, not {m!r}.")
         if not 0 < m < self.upper:
             return (0.0, 1.0) if m == 0 else (1.0, 0.0)
         edges = self._sites.panels(self.upper, m)

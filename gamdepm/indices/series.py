@@ -249,7 +249,7 @@ def _admissible(theta: Floats, surveys: int) -> Floats:
     if theta[0] < 0:
         warn(
             f"θ is fitted as {theta[0]:.2f}, which survey error cannot cause, and is taken as 0: "
-            f"the index repeats the {surveys} surveys and claims no error. {_USUAL_THETA}"
+            f"the {surveys} surveys are hardly smoothed and the limits too narrow. {_USUAL_THETA}"
         )
     elif theta[0] > 0.98:
         warn(f"θ is fitted as 1, so the index is flat over the {surveys} surveys. {_USUAL_THETA}")

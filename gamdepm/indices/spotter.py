@@ -111,6 +111,7 @@ def delta_lognormal_index(
     reference: Mapping[str, Any] | None = None,
     proportion: str = "lognormal",
     f_enter: float | None = 4.0,
+    covariance: bool = True,
 ) -> SpotterIndex:
     """Estimate yearly abundance from spotter flights, corrected for who flew, where and when.
 
@@ -133,6 +134,9 @@ def delta_lognormal_index(
         The paper's linear model of ln(P + 1), or its logistic alternative.
     f_enter : float or None
         The F at which a term enters or leaves. None keeps every term.
+    covariance : bool
+        Take the errors of d and P to be as correlated as d and P are among years (eq. A2).
+        False takes them to be independent.
 
     Returns
     -------
@@ -190,7 +194,7 @@ def delta_lognormal_index(
                 f"The proportion positive is outside 0 to 1 in {listed(years[outside])}, which "
                 'the model of ln(P + 1) allows. Use proportion="binomial".'
             )
-    rho = _correlation(d[sighted], p[sighted])
+    rho = _correlation(d[sighted], p[sighted]) if covariance else 0.0
     variance = (d_se * p) ** 2 + (d * p_se) ** 2 + 2 * d * p * rho * d_se * p_se
     sums = pd.DataFrame({"seen": seen, "searched": searched}).groupby(labels[year].cat.codes)
     summary = estimate_table(

@@ -8,7 +8,7 @@ import pytest
 from scipy.special import hyp0f1
 from scipy.stats import norm
 
-from gamdepm.errors import GamdepmWarning, InputError
+from gamdepm.errors import FitError, GamdepmWarning, InputError
 from gamdepm.indices import (
     delta_efficiency,
     delta_mean,
@@ -95,6 +95,16 @@ def test_large_samples_reach_the_limit(s2):
         result = delta_mean(np.exp(logs * np.sqrt(s2) / logs.std(ddof=1)))
     assert result.mean == pytest.approx(np.exp(s2 / 2), rel=0.005)
     assert result.variance == pytest.approx(np.exp(s2) * (s2 + s2**2 / 2) / n, rel=0.02)
+
+
+def test_overflow_is_refused():
+    with pytest.raises(FitError, match="overflows"):
+        delta_mean([1e-300, 1e300] * 50)
+
+
+def test_a_masked_value_is_missing():
+    with pytest.raises(InputError, match="position 3"):
+        delta_mean(np.ma.masked_equal([0, 1, 999], 999))
 
 
 def test_mackerel_1992(real_data):

@@ -144,6 +144,18 @@ def test_a_season_with_sightings_on_every_flight(flights):
     assert row["se"] == pytest.approx(row["rate_se"], rel=1e-3)
 
 
+@pytest.mark.filterwarnings("error")
+def test_no_zeros_at_all(flights):
+    table = sighting_index(flights[flights["biomass"] > 0], **MODEL).summary()
+    np.testing.assert_allclose(table[["estimate", "se"]], table[["rate", "rate_se"]], rtol=1e-4)
+
+
+def test_categorical_seasons_keep_their_order(flights):
+    names = ["99/00", "00/01", "01/02"]
+    flights["season"] = pd.Categorical.from_codes(flights["season"] - 2002, names)
+    assert list(sighting_index(flights).summary().index) == names
+
+
 def test_a_level_with_one_outcome_warns(flights):
     flights = flights[(flights["spotter"] != 1) | (flights["biomass"] > 0)]
     with pytest.warns(GamdepmWarning, match='spotter "1"'):

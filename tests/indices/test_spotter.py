@@ -78,6 +78,8 @@ def test_matches_the_equations_with_statsmodels_fits(flights):
     np.testing.assert_allclose(table["estimate"], d * p * area, rtol=1e-7)
     variance = area**2 * (d_var * p**2 + d**2 * p_var + 2 * d * p * covariance)
     np.testing.assert_allclose(table["se"] ** 2, variance, rtol=1e-6)
+    independent = full_model(flights, covariance=False).summary()["se"] ** 2
+    np.testing.assert_allclose(independent, d_var * p**2 + d**2 * p_var, rtol=1e-6)
 
 
 def test_binomial_alternative_matches_statsmodels(flights):
