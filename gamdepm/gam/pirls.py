@@ -63,6 +63,23 @@ def null_start(problem: Problem, family: Family) -> Floats:
     return start
 
 
+def _safe_length(family: Family, y: Floats, eta: Floats, change: Floats) -> float:
+    """The share of a step that takes no η more than `_LONGEST_STEP` into where its curve bends.
+
+    The curve of a response of 0 is flat far to the left, and that of a presence far to the right.
+    Under separation η travels thousands there, which short steps would never finish.
+    """
+    if family.link == "identity" or not np.abs(change).max() > _LONGEST_STEP:
+        return 1.0
+    presence = family.link != "log"
+    flat = 0.0 if presence else np.min(eta, where=y > 0, initial=eta.max())
+    room = np.zeros(len(y))
+    room[y == 0] = np.where(change < 0, np.inf, np.maximum(flat - eta, 0))[y == 0]
+    if presence:
+        room[y == 1] = np.where(change > 0, np.inf, np.maximum(eta, 0))[y == 1]
+    return min(1.0, float(((room + _LONGEST_STEP) / np.abs(change)).min()))
+
+
 def solve(problem: Problem, family: Family, penalty: Floats, start: Floats) -> Solution:
     """Newton's method from `start`, halving any step that does not lower the objective.
 
@@ -86,11 +103,7 @@ def solve(problem: Problem, family: Family, penalty: Floats, start: Floats) -> S
             if step @ gradient <= _TOLERANCE * abs(value) + 1e-8 * rounding < np.inf:
                 return Solution(coefficients, eta, value, root, True)
             change = matrix @ step
-            length = 1.0
-            if family.link != "identity":
-                # Where the response is 0 the curve is flat to the left, and any fall is safe.
-                reach = np.where(y == 0, change, np.abs(change)).max()
-                length = min(1.0, _LONGEST_STEP / max(reach, 1.0))
+            length = _safe_length(family, y, eta, change)
             for _ in range(40):
                 trial = coefficients + length * step, eta + length * change
                 if (trial_value := objective(*trial)) <= value + rounding:

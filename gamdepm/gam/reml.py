@@ -136,7 +136,8 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
         if not np.isfinite(steepest):
             break
         step = newton_step(gradient, hessian, free)
-        if steepest < TOLERANCE or -gradient @ step < 1e-10:
+        promise = -gradient @ step
+        if steepest < TOLERANCE or promise < 1e-10:
             return point, True
         for _ in range(12):
             parameters = np.clip(point.parameters + step, *limits)
@@ -145,8 +146,9 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
                 break
             step /= 2
         else:
-            # No step lowers the criterion: it is at the optimum if it is also nearly flat.
-            return point, bool(steepest < 0.05)
+            # No step lowers the criterion: it is at the optimum if it is also nearly flat, or
+            # so sharp (a Tweedie on Poisson counts) that the slope left promises nothing.
+            return point, bool(steepest < 0.05 or promise < 1e-4)
         point = trial
     return point, False
 
