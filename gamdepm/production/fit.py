@@ -319,7 +319,7 @@ class Fit:
         hauls = self.covariates.hauls
         before, moved = self.density(hauls), self.covariates.hauls_at(at)
         ratio = np.divide(self.density(moved), before, out=np.ones(len(hauls)), where=before > 0)
-        return self.survey.density * ratio
+        return self.survey.density * np.where(self.survey.response > 0, ratio, 1)
 
     def unsampled(self, at: At) -> dict[str, tuple[float, float]]:
         """The sampled range of each covariate that `at` sets outside it."""

@@ -73,6 +73,12 @@ class _Fitter:
                 'densities. Give count= and its exposure, or use "quasipoisson" or "tweedie".'
             )
         part = self.abundance(model.formula, rows, np.log(survey.exposure), None)
+        if len(part.coefficients) > self.present.sum():
+            warn(
+                f"Only {self.present.sum()} hauls of {survey.name} have eggs, for a model with "
+                f"{len(part.coefficients)} coefficients. It can draw a peak at each, and miss or "
+                "invent eggs between them. Lower k, or remove terms."
+            )
         self.warn_of_empty_levels(part.model)
         return replace(part, role="density")
 
@@ -138,8 +144,16 @@ class _Fitter:
         fitted = self.regress(
             "the presence model", formula, family, rows, 1.0 * self.present, offset
         )
-        certain = np.abs(fitted.fitted - 0.5) > 0.5 - 1e-7
-        if certain.any() and fitted.covariance.diagonal().max() > 1e4:
+        unbounded = np.linalg.norm(fitted.problem.matrix @ fitted.inverse_root, axis=1) > 100
+        certain = unbounded & (np.abs(fitted.fitted - 0.5) > 0.5 - 1e-7)
+        if family == "cloglog" and self.model.family != family and self.present[certain].any():
+            raise FitError(
+                f"{self.survey.name}: the presence model finds eggs certain in "
+                f"{named_rows(self.survey.rows[certain & self.present])}, as when a level has no "
+                'empty haul. With link="poisson" that leaves their density without a bound. Use '
+                'link="logit", or a simpler presence formula.'
+            )
+        if certain.any():
             warn(
                 f"The presence model separates the hauls: its probability is 0 or 1 in "
                 f"{named_rows(self.survey.rows[certain])}, as when a level has no eggs or no empty "

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 _GEAR = re.compile(r"(gear|fleet|vessel|ship|sampler|net|country)[\W_]*(type|code|name|id)?", re.I)
 _RATIO = 1.5  # of two dispersions, below which intervals hardly suffer
+_LEVEL = 0.02  # of the test between groups; its cautious variances make alarms rarer than this
 _LEAST_WEIGHT = 15  # about the number of informative hauls that a group needs
 _INTERVALS = 'Use the limits of fit.integrate or bootstrap(method="robust"), which allow for it.'
 
@@ -56,7 +57,7 @@ class _Squares:
         own = np.bincount(groups[rows], deviations**2)[usable] / weight[usable]
         pooled = deviations @ deviations / weight[usable].sum()
         variance = np.maximum(own, pooled) / weight[usable]
-        z = stats.norm.isf(FALSE_ALARM / (len(usable) * (len(usable) - 1)))
+        z = stats.norm.isf(_LEVEL / (len(usable) * (len(usable) - 1)))
         limits = np.maximum(np.exp(z * np.sqrt(variance[:, None] + variance)), _RATIO)
         excess = means[usable, None] / means[usable] / limits * (1 - np.eye(len(usable)))
         high, low = np.unravel_index(excess.argmax(), excess.shape)

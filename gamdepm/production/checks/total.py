@@ -44,21 +44,24 @@ def simple_mean(fit: "Fit", totals: Totals, grid: Grid, moves: Floats) -> Check:
     chance = stats.norm.isf(FALSE_ALARM) * np.linalg.norm(pulls - moves) / total
     with np.errstate(divide="ignore"):
         apart = max(total / simple, simple / total) - 1
-    advice = "The model, more than the eggs, sets this total. Look at its map, and compare it with "
-    advice += 'family="quasipoisson", whose fitted counts add up to those observed'
-    if fit.parts[0].role == "presence" and np.ptp(np.log(survey.exposure)) > np.log(10):
-        advice += ', and with link="poisson", which allows for nets of different sizes'
-    if fit.model.family == "quasipoisson" and len(fit.parts) == 1:
-        advice = "The model, more than the eggs, sets this total. Look at its map for cells that "
-        advice += "no haul supports, and try s(lon, lat) with a higher k"
     return judged(
         "simple_mean",
         apart,
         max(_DIFFERENCE, np.expm1(min(chance, 1))),
         f"The total is {abs(total / simple - 1):.1%} {'above' if total > simple else 'below'} the "
         f"area-weighted mean of the hauls, which gives {simple:.3g} {domain.unit}.",
-        advice + ".",
+        "The total depends on the method, which no interval allows for. Compare the maps of the "
+        f"hauls and the fit where hauls are sparse, and try {_alternative(fit)}.",
     )
+
+
+def _alternative(fit: "Fit") -> str:
+    if fit.model.family == "quasipoisson" and len(fit.parts) == 1:
+        return 's(lon, lat) with a higher k, or family="tweedie"'
+    single = 'GAM with family="quasipoisson", whose fitted counts add up to those observed'
+    if fit.parts[0].role == "presence" and np.ptp(np.log(fit.survey.exposure)) > np.log(10):
+        return f'link="poisson", which allows for nets of different sizes, or a {single}'
+    return f"a {single}"
 
 
 def haul_areas(survey: Survey, grid: Grid, domain: Domain) -> Floats:
