@@ -1,0 +1,8 @@
+"""``python -m gamdepm``, for where the ``gamdepm`` command is not on the path."""
+
+import sys
+
+from gamdepm.cli import main
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,162 @@
+"""The calculations of an analysis, in the order that lets it fail before its long step."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from gamdepm.analysis.inputs import Inputs, biomass_of
+from gamdepm.analysis.journal import Journal, in_file_terms
+from gamdepm.analysis.results import AnalysisResults
+from gamdepm.analysis.settings import Analysis
+from gamdepm.errors import GamdepmError, warn
+from gamdepm.indices import stratified_comparison
+from gamdepm.production import Fit
+from gamdepm.production.annual import AnnualProduction, annual_production
+from gamdepm.production.checks import Checks
+from gamdepm.production.classical import classical_production
+from gamdepm.production.comparison import compare_models
+from gamdepm.production.cross_validation import cross_validate
+from gamdepm.production.selection import select_terms
+from gamdepm.production.traditional import traditional_production
+from gamdepm.resampling import Bootstrap
+from gamdepm.survey.staged import StagedSurvey
+
+CHOSEN = "chosen"
+
+
+def fit_of(analysis: Analysis, inputs: Inputs, journal: Journal) -> Fit:
+    if "selection" in analysis:
+        with journal.step("Selecting the model's terms"):
+            return select_terms(inputs.model, inputs.survey, **analysis["selection"])
+    with journal.step("Fitting the model"):
+        return inputs.model.fit(inputs.survey)
+
+
+def without_bootstrap(
+    analysis: Analysis, inputs: Inputs, fit: Fit, journal: Journal
+) -> AnalysisResults:
+    """Every result that needs no replicates, with robust standard errors."""
+    prediction, annual, traditional = analysis["prediction"], None, None
+    with journal.step("Summing and checking"):
+        if inputs.season is None:
+            production = fit.integrate(inputs.grid, **prediction)
+            checks, checked = fit.check(inputs.grid, **prediction, **analysis["checks"]), None
+        else:
+            annual = annual_production(fit, inputs.season, **prediction)
+            production, (checks, checked) = annual.summary(), _check_season(analysis, annual)
+        if "traditional" in analysis and inputs.periods is not None:
+            traditional = traditional_production(
+                fit.survey, inputs.grid, inputs.periods, **analysis["traditional"]
+            )
+        results = AnalysisResults(
+            fit=fit,
+            grid=inputs.grid,
+            production=production,
+            checks=checks,
+            annual=annual,
+            traditional=traditional,
+            analysis=analysis,
+            inputs=inputs,
+            checked_period=checked,
+            tables=_staged_tables(analysis, inputs, fit),
+        )
+    if inputs.alternatives:
+        with journal.step("Comparing models"):
+            fits = {name: model.fit(fit.survey) for name, model in inputs.alternatives.items()}
+            models = compare_models(
+                {CHOSEN if CHOSEN not in fits else "[model]": fit, **fits},
+                inputs.region,
+                at=prediction.get("at"),
+                **analysis["cross_validation"],
+            )
+            results = replace(results, tables={**results.tables, "models": models})
+    elif "cross_validation" in analysis:
+        with journal.step("Cross-validating"):
+            results = replace(results, held_out=cross_validate(fit, **analysis["cross_validation"]))
+    with journal.step():
+        return _with_biomass(results)
+
+
+def with_bootstrap(results: AnalysisResults, boot: Bootstrap, journal: Journal) -> AnalysisResults:
+    """The same results with the bootstrap's uncertainty."""
+    with journal.step():
+        table = boot.summary(interval=results.analysis["bootstrap"].get("interval", "lognormal"))
+        for name in results.production.columns.difference(table.columns):
+            table[name] = results.production[name]
+        return _with_biomass(replace(results, bootstrap=boot, production=table))
+
+
+def _with_biomass(results: AnalysisResults) -> AnalysisResults:
+    analysis, adults, tables = results.analysis, results.inputs.adults, dict(results.tables)
+    eggs = results.production if results.bootstrap is None else results.bootstrap
+    biomass, no_comparison = None, ""
+    if adults is not None:
+        biomass = biomass_of(analysis, eggs, adults)
+        method = analysis["biomass"].get("method", "delta")
+        tables["biomass"] = biomass.summary(method=method)
+        if thresholds := analysis["biomass"].get("thresholds"):
+            chances = [biomass.probability_above(tonnes, method=method) for tonnes in thresholds]
+            tables["thresholds"] = pd.DataFrame(
+                {"probability_above": chances}, pd.Index(thresholds, name="tonnes")
+            )
+        if results.annual is not None and results.traditional is not None:
+            rectangles = biomass_of(analysis, results.traditional, adults)
+            tables["traditional_biomass"] = rectangles.summary(method=method)
+    if results.annual is None and not isinstance(results.fit.survey, StagedSurvey):
+        try:
+            tables["stratified"] = _stratified(results, eggs)
+        except GamdepmError as error:
+            if "stratified" in analysis:
+                raise
+            no_comparison = in_file_terms(str(error))
+    elif "stratified" in analysis:
+        warn("[stratified] does not apply to staged eggs. The classical estimate takes its place.")
+    return replace(results, biomass=biomass, tables=tables, no_comparison=no_comparison)
+
+
+def _stratified(results: AnalysisResults, eggs: pd.DataFrame | Bootstrap) -> pd.DataFrame:
+    analysis, grid = results.analysis, results.grid
+    if "max_distance" in analysis["prediction"]:
+        grid = grid.subset(~np.isnan(results.fit.predict(grid, **analysis["prediction"])))
+    return stratified_comparison(
+        results.fit,
+        grid,
+        results.inputs.adults,
+        production=eggs,
+        shared=analysis["biomass"].get("shared"),
+        **analysis["stratified"],
+    )
+
+
+def _check_season(analysis: Analysis, annual: AnnualProduction) -> tuple[Checks, str]:
+    """The checks are of one surface: that of the sampled period with most eggs."""
+    periods, time = annual.by_period(), annual.season.time
+    name = periods["eggs"][periods["hauls"] > 0].idxmax()
+    hauls = annual.hauls(name) or annual.fit.survey
+    options = analysis["prediction"]
+    options["at"] = options.get("at", {}) | {time: float(hauls.data[time].median())}
+    grid = annual.grid.subset(annual.cell_table(name)["density"].notna().to_numpy())
+    return annual.fit.check(grid, **options, **analysis["checks"]), str(name)
+
+
+def _staged_tables(analysis: Analysis, inputs: Inputs, fit: Fit) -> dict[str, pd.DataFrame]:
+    survey, options = fit.survey, analysis["classical"]
+    if not isinstance(survey, StagedSurvey):
+        return {}
+    grid = None if "positive_area_km2" in options else inputs.grid
+    makers: dict[str, Callable[[], pd.DataFrame]] = {
+        "mortality": lambda: fit.mortality(by=analysis["mortality"].get("by"))
+    }
+    if inputs.season is None:
+        makers["classical"] = lambda: classical_production(survey, grid, **options)
+    tables = {}
+    for name, make in makers.items():
+        try:
+            tables[name] = make()
+        except GamdepmError as error:
+            if name in analysis:
+                raise
+            warn(f"There is no {name} estimate. {error}")
+    return tables

@@ -1,0 +1,101 @@
+"""From the tables of an analysis file to the library's objects."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from gamdepm.analysis.keys import ADULT_READERS, SURVEY_READERS, arguments
+from gamdepm.analysis.settings import Analysis
+from gamdepm.biomass import AdultParameters, Biomass, adult_parameters, aepm_biomass, depm_biomass
+from gamdepm.errors import InputError
+from gamdepm.grid import Grid, build_grid
+from gamdepm.grid.recipes import HAULS
+from gamdepm.io.tables import Table, read_table
+from gamdepm.production import GAM, DeltaGAM
+from gamdepm.production.models import Model
+from gamdepm.production.periods import Periods, read_periods
+from gamdepm.production.season import Season
+from gamdepm.survey import Survey
+from gamdepm.survey.staged import StagedSurvey
+
+Adults = AdultParameters | Table | dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """All that an analysis reads, with no problem found in it."""
+
+    survey: Survey
+    grid: Grid
+    model: Model
+    alternatives: Mapping[str, Model]
+    adults: Adults | None
+    periods: Periods | None
+    season: Season | None
+
+    @property
+    def region(self) -> Any:
+        """What totals are summed over: the season if there is one, else the grid."""
+        return self.grid if self.season is None else self.season
+
+
+def survey_of(analysis: Analysis) -> Survey:
+    options = analysis["survey"]
+    files = [options.pop(key) for key in ("file", "counts_file") if key in options]
+    return SURVEY_READERS[options.pop("layout", "table")](*files, **options)
+
+
+def grid_needs_hauls(analysis: Analysis) -> bool:
+    table = analysis["grid"]
+    sources = [covariate["source"] for covariate in table.get("covariates", {}).values()]
+    return HAULS in (table.get("region"), *sources)
+
+
+def grid_of(analysis: Analysis, survey: Survey | None) -> Grid:
+    use_strata = "strata" in analysis and analysis.sound("strata")
+    strata = {"strata": analysis["strata"]} if use_strata else {}
+    return build_grid(analysis["grid"] | strata, hauls=survey)
+
+
+def adjusted(analysis: Analysis, survey: Survey, grid: Grid | None) -> Survey:
+    """The survey with the grid's covariates and any fixed mortality."""
+    if "join" in analysis and grid is not None:
+        survey = survey.with_covariates(grid, **analysis["join"])
+    mortality = analysis["mortality"]
+    if isinstance(survey, StagedSurvey) and "rate" in mortality:
+        return survey.with_mortality(mortality["rate"], se=mortality["se"])
+    return survey
+
+
+def model_of(table: Mapping[str, Any]) -> Model:
+    return GAM(**table) if "formula" in table else DeltaGAM(**table)
+
+
+def periods_of(analysis: Analysis) -> Periods:
+    options = analysis["periods"]
+    return read_periods(options.pop("file" if "file" in options else "rows"), **options)
+
+
+def adults_of(analysis: Analysis) -> Adults:
+    options = analysis["adults"]
+    layout = options.pop("layout", "table")
+    if "values" in options:
+        return options["values"]
+    source = options.pop("file")
+    if layout == "table":
+        return read_table(source, **options)
+    if "season" in analysis:
+        raise InputError(
+            "[adults] from fish or haul means are the parameters of the daily method. With "
+            "[season], give the annual fecundity in a table or in [adults.values]."
+        )
+    averaging = {key: options.pop(key) for key in arguments(adult_parameters) if key in options}
+    return adult_parameters(ADULT_READERS[layout](source, **options), **averaging)
+
+
+def biomass_of(analysis: Analysis, production: Any, adults: Any) -> Biomass:
+    """By the annual method if the analysis has a season, and else by the daily one."""
+    options = {
+        key: value for key, value in analysis["biomass"].items() if key in ("shared", "seed")
+    }
+    return (aepm_biomass if "season" in analysis else depm_biomass)(production, adults, **options)

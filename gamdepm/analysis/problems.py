@@ -1,0 +1,191 @@
+"""Reads every input of an analysis, and tells all their problems at once."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import pandas as pd
+
+from gamdepm.analysis import inputs
+from gamdepm.analysis.journal import in_file_terms, quietly
+from gamdepm.analysis.settings import Analysis
+from gamdepm.biomass import AdultParameters
+from gamdepm.biomass.adult_table import read_adult_table
+from gamdepm.errors import GamdepmError, InputError, did_you_mean, named_rows
+from gamdepm.grid import Grid
+from gamdepm.io.codes import as_list
+from gamdepm.io.headers import position_role
+from gamdepm.io.tables import Table
+from gamdepm.production.covariates import KILOMETRES, Covariates, complete_survey
+from gamdepm.production.domain import grid_domain
+from gamdepm.production.models import Model
+from gamdepm.production.season import Season
+from gamdepm.production.season_domain import season_domain
+from gamdepm.survey import Survey, survey_problems
+from gamdepm.survey.findings import summary
+from gamdepm.survey.staged import AGE
+
+T = TypeVar("T")
+
+
+class Problems(InputError):
+    """Everything that is wrong with an analysis."""
+
+    def __init__(self, problems: list[str]) -> None:
+        self.problems = list(dict.fromkeys(map(in_file_terms, problems)))
+        super().__init__(summary(self.problems))
+
+    def __reduce__(self) -> tuple[type, tuple[list[str]]]:
+        return Problems, (self.problems,)
+
+
+class _Reader:
+    """Tries each step that it can, and notes what stops the others."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis = analysis
+        self.problems = [fault for _, fault in analysis.faults]
+
+    def attempt(self, action: Callable[[], T], prefix: str = "") -> T | None:
+        try:
+            return action()
+        except GamdepmError as error:
+            first, *several = str(error).split("\n- ")
+            self.problems += [prefix + problem for problem in several or [first]]
+            return None
+
+    def table(self, name: str, action: Callable[[], T], prefix: str = "") -> T | None:
+        usable = name in self.analysis and self.analysis.sound(name)
+        return self.attempt(action, prefix) if usable else None
+
+    def options(self, name: str) -> dict[str, Any]:
+        return self.analysis[name] if self.analysis.sound(name) else {}
+
+
+def read_inputs(analysis: Analysis) -> inputs.Inputs:
+    """The inputs of an analysis, or one error that lists every problem. Nothing is fitted."""
+    reader, name = _Reader(analysis), analysis.path.name
+    model = reader.table("model", lambda: inputs.model_of(analysis["model"]), f"{name}: [model] ")
+    alternatives: dict[str, Any] = {
+        label: reader.attempt(
+            lambda table=table: inputs.model_of(table),  # type: ignore[misc]
+            f"{name}: [alternatives.{label}] ",
+        )
+        for label, table in reader.options("alternatives").items()
+    }
+    survey = reader.table("survey", lambda: inputs.survey_of(analysis))
+    if survey is None and model is not None and analysis.sound("survey", "join"):
+        reader.problems += _model_problems_in_file(analysis, model)
+    grid = None
+    if survey is not None or not (analysis.sound("grid") and inputs.grid_needs_hauls(analysis)):
+        grid = reader.table("grid", lambda: inputs.grid_of(analysis, survey))
+    survey = _for_model(reader, survey, grid, model)
+
+    periods = reader.table("periods", lambda: inputs.periods_of(analysis))
+    season = None
+    if grid is not None and (periods is not None or "periods" not in analysis):
+        season = reader.table("season", lambda: Season(grid, periods, **analysis["season"]))
+    if grid is not None and model is not None and analysis.sound("prediction", "season", "survey"):
+        in_grid = _model_problems_in_grid(analysis, model, grid)
+        reader.problems += in_grid
+        if survey is not None and not in_grid and (season or "season" not in analysis):
+            reader.attempt(lambda: _rehearse_prediction(analysis, model, survey, season or grid))
+
+    adults = reader.table("adults", lambda: inputs.adults_of(analysis))
+    if adults is not None and analysis.sound("biomass", "season"):
+        reader.attempt(lambda: _rehearse_biomass(analysis, adults, survey, grid))
+    if reader.problems or survey is None or grid is None or model is None:
+        raise Problems(reader.problems)
+    return inputs.Inputs(survey, grid, model, alternatives, adults, periods, season)
+
+
+def _for_model(
+    reader: _Reader, survey: Survey | None, grid: Grid | None, model: Model | None
+) -> Survey | None:
+    """The survey after the join, with a value of every column that the model reads."""
+    analysis = reader.analysis
+    joinable = grid is not None or "join" not in analysis
+    if survey is None or model is None or not joinable or not analysis.sound("join", "mortality"):
+        return None
+    return reader.attempt(lambda: complete_survey(model, inputs.adjusted(analysis, survey, grid)))
+
+
+def _model_problems_in_file(analysis: Analysis, model: Model) -> list[str]:
+    """Problems in the model's columns of a haul table that could not be read as a survey."""
+    options = analysis["survey"]
+    if options.pop("layout", "table") != "table":
+        return []
+    supplied = {*KILOMETRES, *as_list(analysis["join"].get("names", []))}
+    wanted = {
+        role: [c for f in model.formulas for c in getattr(f, member) if c not in supplied]
+        for role, member in [
+            ("columns", "columns"),
+            ("numeric", "numeric_columns"),
+            ("labels", "label_columns"),
+        ]
+    }
+    with quietly():
+        return survey_problems(options.pop("file"), **wanted, **options)
+
+
+def _model_problems_in_grid(analysis: Analysis, model: Model, grid: Grid) -> list[str]:
+    """Each of the model's covariates that the grid lacks, in all its cells or in some."""
+    prediction, problems = analysis["prediction"], []
+    supplied = {*KILOMETRES, *prediction.get("at", {}), getattr(model, "by", None)}
+    supplied |= {analysis["season"].get("time", "day_of_year")} if "season" in analysis else set()
+    supplied |= {AGE} if analysis["survey"].get("layout") == "staged" else set()
+    supplied |= {str(analysis["survey"].get(axis)) for axis in ("lon", "lat")}
+    numeric = {name for formula in model.formulas for name in formula.numeric_columns}
+    for name in dict.fromkeys(name for formula in model.formulas for name in formula.columns):
+        if name in supplied or position_role(name, "lon") or position_role(name, "lat"):
+            continue
+        try:
+            header = grid.column(name)
+        except InputError:
+            problems.append(
+                f'{grid.name} has no column "{name}", which the model uses. '
+                f"{did_you_mean(name, grid.data)} Add it in [grid.covariates], or predict at one "
+                f'value with at = {{"{name}" = ...}} in [prediction].'
+            )
+            continue
+        if "max_distance" in prediction:
+            continue  # the faulty cells may be among those left out
+        if (missing := grid.data[header].isna().to_numpy()).any():
+            problems.append(
+                f'{grid.name}: "{header}" is missing in {named_rows(grid.rows[missing])}, so the '
+                "density there is unknown. Fill it in, or leave those cells out with where=."
+            )
+        try:
+            if name in numeric:
+                Table(grid.data[[header]], grid.name, grid.rows).numbers(header)
+        except InputError as error:
+            problems.append(str(error))
+    return problems
+
+
+def _rehearse_prediction(
+    analysis: Analysis, model: Model, survey: Survey, region: Grid | Season
+) -> None:
+    """Lay out the cells as a total would, which tests their overlap, levels and dates."""
+    covariates, options = Covariates(model, survey), analysis["prediction"]
+    staged = analysis["survey"].get("layout") == "staged" and AGE in covariates.names
+    at = ({AGE: 0.0} if staged else {}) | options.get("at", {})
+    lay_out: Any = season_domain if isinstance(region, Season) else grid_domain
+    lay_out(
+        covariates, region, "eggs/day", at, options.get("clamp", False), options.get("max_distance")
+    )
+
+
+def _rehearse_biomass(
+    analysis: Analysis, adults: inputs.Adults, survey: Survey | None, grid: Grid | None
+) -> None:
+    """Combine the adults with a stand-in for the eggs, which tests their units and strata."""
+    if grid is None or not analysis.sound("strata"):
+        if not isinstance(adults, AdultParameters):
+            read_adult_table(adults).joint(analysis["biomass"].get("shared"))
+        return
+    eggs = pd.DataFrame({"stratum": grid.strata or grid.labels, "estimate": 1.0, "se": 0.0})
+    if survey is not None and not survey.daily:
+        eggs.attrs["unit"] = "eggs"
+    biomass = inputs.biomass_of(analysis, eggs, adults)
+    for threshold in analysis["biomass"].get("thresholds", ()):
+        biomass.probability_above(threshold)

@@ -1,0 +1,105 @@
+"""What an analysis found, and the few lines that tell it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from html import escape
+from pathlib import Path
+
+import pandas as pd
+
+from gamdepm.analysis.inputs import Inputs
+from gamdepm.analysis.settings import Analysis
+from gamdepm.biomass import Biomass
+from gamdepm.grid import Grid
+from gamdepm.production import Fit
+from gamdepm.production.annual import AnnualProduction
+from gamdepm.production.checks import Checks
+from gamdepm.production.cross_validation import CrossValidation
+from gamdepm.production.traditional import TraditionalProduction
+from gamdepm.report.numbers import totals_shown
+from gamdepm.resampling import Bootstrap
+
+_QUANTITIES = {
+    "eggs/day": "Daily egg production",
+    "eggs/year": "Annual egg production",
+    "eggs": "Eggs in the water",
+    "m²": "Area with eggs",
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AnalysisResults:
+    """What `run_analysis` returns. It prints the answer.
+
+    Attributes
+    ----------
+    fit : Fit
+    grid : Grid
+    production : pandas.DataFrame
+        The table of production.csv.
+    bootstrap : Bootstrap or None
+    biomass : Biomass or None
+    checks : Checks
+    annual, traditional
+        The results of `annual_production` and `traditional_production`, or None.
+    warnings : tuple of str
+        Every warning of the run.
+    folder : pathlib.Path
+        Where the files are.
+    """
+
+    fit: Fit
+    grid: Grid
+    production: pd.DataFrame
+    checks: Checks
+    bootstrap: Bootstrap | None = None
+    biomass: Biomass | None = None
+    annual: AnnualProduction | None = None
+    traditional: TraditionalProduction | None = None
+    warnings: tuple[str, ...] = ()
+    folder: Path = Path()
+
+    # What follows serves the outputs, and is not part of the public interface.
+    analysis: Analysis
+    inputs: Inputs
+    #: Further tables, each by the stem of its file.
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    held_out: CrossValidation | None = None
+    checked_period: str | None = None
+    #: Why there is no stratified estimate.
+    no_comparison: str = ""
+
+    @property
+    def unit(self) -> str:
+        return self.production.attrs["unit"]
+
+    @property
+    def quantity(self) -> str:
+        """What the totals are of."""
+        return _QUANTITIES.get(self.unit, "Total")
+
+    @property
+    def basis(self) -> str:
+        """Where the eggs' uncertainty comes from."""
+        if self.bootstrap is None:
+            return "the robust variance"
+        count = len(self.bootstrap.replicates)
+        return f"{count:,} bootstrap replicates ({self.bootstrap.method})"
+
+    def __repr__(self) -> str:
+        blocks = [self.analysis.title]
+        tables = {f"{self.quantity}, with 95 % limits from {self.basis}": self.production}
+        if "biomass" in self.tables:
+            tables["Spawning biomass, with 95 % limits"] = self.tables["biomass"]
+        for title, table in tables.items():
+            shown, unit = totals_shown(table, plain=True)
+            blocks.append(f"{title}, in {unit}\n{shown.rename_axis(None).to_string()}")
+        if failed := self.checks.failed:
+            lines = [f"- {check.title}. {check.finding}" for check in failed]
+            blocks.append("\n".join([f"{len(failed)} of the checks failed:", *lines]))
+        else:
+            blocks.append("No check failed.")
+        return "\n\n".join(blocks)
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{escape(repr(self))}</pre>"

@@ -1,0 +1,261 @@
+"""An analysis file from start to finish: in one go, or as shards that are merged."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from gamdepm.analysis import folder as folders
+from gamdepm.analysis.estimates import fit_of, with_bootstrap, without_bootstrap
+from gamdepm.analysis.inputs import Inputs
+from gamdepm.analysis.journal import Journal
+from gamdepm.analysis.problems import Problems, read_inputs
+from gamdepm.analysis.results import AnalysisResults
+from gamdepm.analysis.settings import Analysis, read_analysis
+from gamdepm.errors import GamdepmError, InputError, StorageError, listed
+from gamdepm.io.documents import PathLike, software_versions
+from gamdepm.production import Fit
+from gamdepm.resampling import Bootstrap, bootstrap, load_bootstrap, merge_bootstraps
+
+SHARDS = "shards"
+# An analysis file gives the same numbers each time, so its seed is never drawn at random.
+_BOOTSTRAP_DEFAULTS = {"replicates": 700, "seed": 1, "n_jobs": -1}
+
+
+def run_analysis(
+    path: PathLike,
+    out: PathLike | None = None,
+    *,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> AnalysisResults:
+    """Run an analysis file, as ``gamdepm run`` does, and write its tables, maps and report.
+
+    Earlier results in the folder are replaced only once the new ones are complete. A run that
+    was stopped goes on from its last finished block of replicates.
+
+    Parameters
+    ----------
+    path
+        The analysis file.
+    out
+        The folder of results. By default, for ``sardine.toml``, ``sardine-results`` beside it.
+    n_jobs, client
+        As for `bootstrap`. `n_jobs` overrides the file's.
+    progress
+        Whether to announce each step.
+
+    Examples
+    --------
+    >>> import gamdepm as gd
+    >>> gd.run_analysis("analysis.toml", "results").biomass.summary()  # doctest: +SKIP
+    """
+    journal = Journal(progress)
+    analysis = read_analysis(path)
+    folder = results_folder(analysis, out)
+    with working_in(analysis, folder, journal) as inputs:
+        return publish(estimate(analysis, inputs, folder, journal, n_jobs, client), folder, journal)
+
+
+def check_analysis(path: PathLike) -> list[str]:
+    """Every problem in an analysis file and its inputs, as ``gamdepm check`` lists them.
+
+    It fits nothing and writes nothing. What would not stop a run is given as a warning.
+
+    Examples
+    --------
+    >>> import gamdepm as gd
+    >>> gd.check_analysis("absent.toml")
+    ['There is no file absent.toml.']
+    """
+    try:
+        with Journal().step():
+            read_inputs(read_analysis(path))
+    except Problems as error:
+        return error.problems
+    except GamdepmError as error:
+        return [str(error)]
+    return []
+
+
+def run_shard(
+    path: PathLike,
+    shard: tuple[int, int],
+    out: PathLike | None = None,
+    *,
+    n_jobs: int | None = None,
+    client: Any = None,
+    progress: bool = False,
+) -> Path:
+    """Run one shard of the bootstrap, and return its file. Shards may run at the same time."""
+    journal, analysis = Journal(progress), read_analysis(path)
+    _require_bootstrap(analysis, "A shard")
+    inputs = _read(analysis, journal)
+    name = f"shard-{shard[0]:0{len(str(shard[1]))}}-of-{shard[1]}"
+    target = results_folder(analysis, out) / SHARDS / f"{name}.json"
+    checkpoint = target.with_name(f".{name}-{analysis.identity[:12]}")
+    fit = fit_of(analysis, inputs, journal)
+    _resample(analysis, inputs, fit, checkpoint, journal, n_jobs, client, shard).save(target)
+    for finished in target.parent.glob(f".{name}-*"):
+        shutil.rmtree(finished, ignore_errors=True)
+    return target
+
+
+def merge_shards(
+    path: PathLike,
+    out: PathLike | None = None,
+    *,
+    shards: Iterable[PathLike] = (),
+    progress: bool = False,
+) -> AnalysisResults:
+    """Finish an analysis from its shards: those in `out`, or the files and folders given."""
+    journal, analysis = Journal(progress), read_analysis(path)
+    _require_bootstrap(analysis, "Merging")
+    folder = results_folder(analysis, out)
+    with working_in(analysis, folder, journal) as inputs:
+        with journal.step("Merging the shards"):
+            boot = _merged(analysis, [Path(place) for place in shards] or [folder])
+        results = without_bootstrap(analysis, inputs, fit_of(analysis, inputs, journal), journal)
+        here, there = results.production["estimate"], boot.point["estimate"]
+        if (abs(here - there) > 1e-3 * here.iloc[-1]).any():
+            raise StorageError(
+                f"The shards have a total of {there.iloc[-1]:.5g}, but the fit here gives "
+                f"{here.iloc[-1]:.5g}. Merge them with the gamdepm that ran them, "
+                f"{boot.run['versions']['gamdepm']}."
+            )
+        return publish(with_bootstrap(results, boot, journal), folder, journal)
+
+
+def results_folder(analysis: Analysis, out: PathLike | None) -> Path:
+    if out is None:
+        return analysis.path.with_name(f"{analysis.path.stem}-results")
+    return Path(out).expanduser()
+
+
+@contextmanager
+def working_in(analysis: Analysis, folder: Path, journal: Journal) -> Iterator[Inputs]:
+    """Read the inputs, and hold a folder ready for the results."""
+    inputs = _read(analysis, journal)
+    folders.prepare(folder)
+    try:
+        yield inputs
+    finally:
+        folders.tidy(folder)
+
+
+def estimate(
+    analysis: Analysis,
+    inputs: Inputs,
+    folder: Path,
+    journal: Journal,
+    n_jobs: int | None = None,
+    client: Any = None,
+) -> AnalysisResults:
+    """All the numbers. Nothing is written but the bootstrap's checkpoint."""
+    if client is not None:
+        _require_bootstrap(analysis, "A cluster")
+    results = without_bootstrap(analysis, inputs, fit_of(analysis, inputs, journal), journal)
+    if "bootstrap" not in analysis:
+        return results
+    checkpoint = folder / folders.WORK / f"checkpoint-{analysis.identity[:12]}"
+    boot = _resample(analysis, inputs, results.fit, checkpoint, journal, n_jobs, client)
+    return with_bootstrap(results, boot, journal)
+
+
+def publish(results: AnalysisResults, folder: Path, journal: Journal) -> AnalysisResults:
+    """Write every output, and then move them all into the folder."""
+    # Imported here, since a shard or a check has no need of matplotlib.
+    from gamdepm.analysis.figures import draw_figures
+    from gamdepm.analysis.outputs import write_outputs
+    from gamdepm.analysis.sections import report_page
+
+    analysis = results.analysis
+    record = {
+        "finished": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        "analysis": {"name": analysis.path.name, "text": analysis.text},
+        "inputs": analysis.hashes,
+        "seed": results.bootstrap and results.bootstrap.seed,
+        "versions": software_versions(),
+        "warnings": journal.warnings,
+    }
+    inputs = [analysis.path, *(source.path for source in analysis.sources)]
+    with folders.publishing(folder, record, inputs) as staging:
+        with journal.step("Writing the tables"):
+            write_outputs(results, staging)
+        with journal.step("Drawing the maps and the report"):
+            figures = draw_figures(results, staging)
+        results = replace(results, warnings=tuple(journal.warnings), folder=folder)
+        with journal.step():
+            report_page(results, figures, record).write(staging / "report.html")
+    return results
+
+
+def _read(analysis: Analysis, journal: Journal) -> Inputs:
+    with journal.step(f"Reading {analysis.path.name} and its inputs"):
+        inputs = read_inputs(analysis)
+    _ = analysis.hashes  # now, since a file may be edited during a long run
+    return inputs
+
+
+def _require_bootstrap(analysis: Analysis, what: str) -> None:
+    if "bootstrap" not in analysis and not analysis.faults:
+        raise InputError(f"{what} needs a bootstrap, but {analysis.path.name} has no [bootstrap].")
+
+
+def _resample(
+    analysis: Analysis,
+    inputs: Inputs,
+    fit: Fit,
+    checkpoint: Path,
+    journal: Journal,
+    n_jobs: int | None,
+    client: Any,
+    shard: tuple[int, int] | None = None,
+) -> Bootstrap:
+    options = _BOOTSTRAP_DEFAULTS | analysis["bootstrap"] | analysis["prediction"]
+    options |= {} if n_jobs is None else {"n_jobs": n_jobs}
+    options.pop("interval", None)
+    doing = f"{options['replicates']:,} bootstrap replicates"
+    doing = f"Running {f'shard {shard[0]}/{shard[1]} of ' if shard else ''}{doing}"
+    if finished := len(list(checkpoint.glob("block-*"))):
+        doing += f", resuming after {finished:,} finished block{'s' * (finished > 1)}"
+    bar = journal.progress and ("ipykernel" in sys.modules or sys.stderr.isatty())
+    run: Callable[..., Bootstrap] = bootstrap
+    with journal.step(doing):
+        boot = run(
+            fit,
+            inputs.region,
+            **options,
+            client=client,
+            progress=bar,
+            shard=shard,
+            checkpoint=checkpoint,
+        )
+    return replace(boot, run={**boot.run, "analysis": analysis.identity})
+
+
+def _merged(analysis: Analysis, places: list[Path]) -> Bootstrap:
+    files = []
+    for place in places:
+        inside = [*place.glob("shard-*.json"), *place.glob(f"{SHARDS}/shard-*.json")]
+        files += sorted(inside) if place.is_dir() else [place]
+    if not files:
+        raise StorageError(
+            f"There are no shards in {listed(places)}. `gamdepm run --shard 1/20` and the like "
+            "write them; give merge the same --out."
+        )
+    wanted = (analysis.identity, (_BOOTSTRAP_DEFAULTS | analysis["bootstrap"])["replicates"])
+    runs = {file: load_bootstrap(file).run for file in files}
+    if stale := [
+        f for f, run in runs.items() if (run.get("analysis"), run["replicates"]) != wanted
+    ]:
+        raise StorageError(
+            f"{listed(stale)} came from another model, data set, seed or number of replicates "
+            f"than {analysis.path.name} now has. Run those shards again, or delete them."
+        )
+    return merge_bootstraps(files)

@@ -1,0 +1,111 @@
+"""One self-contained HTML page, from blocks of plain text, tables and pictures."""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import ClassVar
+
+import pandas as pd
+from jinja2 import Environment, StrictUndefined
+
+from gamdepm.io.atomic import atomic_path
+
+
+@dataclass(frozen=True)
+class Text:
+    """A paragraph; or with `style` a "heading", a small "note" or verbatim "code"."""
+
+    kind: ClassVar = "text"
+    text: str
+    style: str = "paragraph"
+
+
+@dataclass(frozen=True)
+class Headline:
+    """One figure of the answer."""
+
+    label: str
+    value: str
+    unit: str
+    details: Sequence[str]
+
+
+@dataclass(frozen=True)
+class Headlines:
+    kind: ClassVar = "headlines"
+    items: Sequence[Headline]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A boxed list of (lead, sentence), in the tone "bad", "caution" or "good"."""
+
+    kind: ClassVar = "notice"
+    title: str
+    items: Sequence[tuple[str, str]]
+    tone: str
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """A table whose cells are text already. Columns are numbers unless they are in `words`."""
+
+    kind: ClassVar = "listing"
+    caption: str
+    frame: pd.DataFrame
+    words: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    @property
+    def rows(self) -> list[tuple[str, list[tuple[str, bool]]]]:
+        """Each row's label, and its cells with whether they are words."""
+        wordy = [column in self.words for column in self.frame]
+        return [
+            (str(label), list(zip(map(str, cells), wordy, strict=True)))
+            for label, *cells in self.frame.itertuples(name=None)
+        ]
+
+
+@dataclass(frozen=True)
+class Picture:
+    """A PNG, and its width in inches."""
+
+    png: bytes
+    caption: str
+    width: float
+
+    @property
+    def data(self) -> str:
+        return b64encode(self.png).decode("ascii")
+
+
+@dataclass(frozen=True)
+class Gallery:
+    kind: ClassVar = "gallery"
+    pictures: Sequence[Picture]
+
+
+Block = Text | Headlines | Notice | Listing | Gallery
+
+
+@dataclass(frozen=True)
+class Page:
+    """Sections by their titles. Every string is escaped, and the page loads and runs nothing."""
+
+    title: str
+    subtitle: str
+    note: str
+    sections: dict[str, Sequence[Block]]
+
+    def html(self) -> str:
+        source = resources.files(__package__).joinpath("page.html.jinja").read_text("utf-8")
+        environment = Environment(
+            autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        )
+        return environment.from_string(source).render(page=self)
+
+    def write(self, path: Path) -> None:
+        with atomic_path(path) as temporary:
+            temporary.write_text(self.html(), encoding="utf-8", errors="replace")
