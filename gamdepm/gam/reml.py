@@ -20,7 +20,7 @@ from gamdepm.gam.families import Family
 from gamdepm.gam.pirls import Problem, Solution, solve
 
 MAX_ITERATIONS = 100
-TOLERANCE = 2e-5
+TOLERANCE = 4e-6
 _LONGEST_STEP = 4.0
 _DELTA = 1e-3  # for differences in η, log φ and the shape, which are all of order one
 
