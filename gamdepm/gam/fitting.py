@@ -19,6 +19,8 @@ from gamdepm.gam.smoothness import estimate_smoothness
 from gamdepm.gam.terms import Smooth
 from gamdepm.gam.variables import as_labels, levels_of
 
+_SMALL_SHARE = 0.1  # of its group's mean working weight, at which a row has half a say
+
 
 def fit_gam(
     formula: str | Formula,
@@ -112,14 +114,22 @@ def _per_row(name: str, values: ArrayLike, data: pd.DataFrame) -> Floats:
 
 
 def _with_group_dispersions(model: Regression, groups: pd.Series) -> Regression:
-    """Weight each group by its Pearson dispersion, and refit until the weights settle."""
+    """Weight each group by its Pearson dispersion, and refit until the weights settle.
+
+    A row with a tiny mean has little say in its group's dispersion. Otherwise one stray egg would
+    inflate it, the group would lose weight, that mean would fall further, and so on without end.
+    """
     levels = levels_of(groups)
     codes = pd.Index(levels).get_indexer(as_labels(groups))
     prior, relative = model.problem.weights, np.ones(len(levels))
     for _ in range(50):
-        df = np.bincount(codes, 1 - model.leverages)
-        chi_square = np.bincount(codes, model.pearson_residuals**2)
-        if (poor := (df < 2) | (chi_square < 1e-6 * chi_square.sum())).any():
+        information = model.working_weights
+        typical = (np.bincount(codes, information) / np.bincount(codes))[codes]
+        say = information / (information + _SMALL_SHARE * typical)
+        df = np.bincount(codes, say * (1 - model.leverages))
+        chi_square = np.bincount(codes, say * model.pearson_residuals**2)
+        few = np.bincount(codes, 1 - model.leverages) < 2
+        if (poor := few | ~(chi_square > 1e-6 * chi_square.sum())).any():
             raise FitError(
                 f'{groups.name} "{levels[poor.argmax()]}" has too few rows, or too little '
                 "variation, for a dispersion of its own. Merge it with another level."

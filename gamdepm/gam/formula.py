@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 
 from gamdepm.errors import FormulaError
 from gamdepm.gam.syntax import Node, parse_syntax
@@ -70,7 +71,11 @@ def parse_formula(text: str) -> Formula:
     """
     if not isinstance(text, str) or not text.strip():
         raise FormulaError('A formula is text such as "s(lon, lat)", or "1" for a constant.')
-    text = text.strip().removeprefix("~")
+    return _parse(text.strip().removeprefix("~"))
+
+
+@lru_cache(maxsize=256)  # a model keeps its formulas as text, and every fit reads them many times
+def _parse(text: str) -> Formula:
     if "~" in "".join(text.split("`")[::2]):
         raise FormulaError(
             f'Give only the right-hand side, "{text.partition("~")[2].strip()}": '

@@ -129,9 +129,9 @@ def _margins(
     if "bs" in options.nodes:
         bases = [node.value for node in options.values("bs", len(widths))]
     sizes = [5**width if tensor else 10 * 3 ** (width - 1) for width in widths]
-    if df:
+    if df and df > 0:
         # With this many knots the fit is that of a smoothing spline, which has one at every value.
-        sizes = [max(sizes[0], math.ceil(4 * df + 8))]
+        sizes[0] = max(sizes[0], math.ceil(min(4 * df + 8, MAX_COEFFICIENTS + 1)))
     if "k" in options.nodes:
         asked = options.integers("k", len(widths))
         sizes = [default if k == -1 else k for k, default in zip(asked, sizes, strict=True)]

@@ -1,8 +1,11 @@
 """Thin-plate regression splines in one and two dimensions (Wood 2003)."""
 
+from functools import partial
+
 import numpy as np
 from scipy import linalg
-from scipy.sparse.linalg import eigsh
+from scipy.linalg import blas
+from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial.distance import cdist
 
 from gamdepm.gam.arrays import Floats
@@ -29,13 +32,7 @@ def truncate(knots: Floats, size: int) -> tuple[Floats, Floats]:
     radial weights are UZ, where Z spans the null space of T′U. The penalty is Z′DZ.
     """
     count, width = knots.shape
-    radial = _radial(knots, knots)
-    if count > 3 * size + 20:
-        # Any start with a part along every eigenvector will do; a fixed one makes fits repeat.
-        start = np.random.default_rng(0).standard_normal(count)
-        values, vectors = eigsh(radial, size, which="LM", v0=start, tol=1e-10)
-    else:
-        values, vectors = linalg.eigh(radial)
+    values, vectors = _leading_eigenvectors(knots, size)
     order = np.argsort(-np.abs(values))[:size]
     order = order[np.argsort(-values[order])]
     values, vectors = values[order], vectors[:, order]
@@ -45,6 +42,34 @@ def truncate(knots: Floats, size: int) -> tuple[Floats, Floats]:
     weights = linalg.block_diag(vectors @ null, np.eye(width + 1))
     penalty = linalg.block_diag(null.T @ (values[:, None] * null), np.zeros((width + 1,) * 2))
     return weights, penalty
+
+
+def _leading_eigenvectors(knots: Floats, size: int) -> tuple[Floats, Floats]:
+    """At least the `size` eigenvalues of the radial matrix that are largest in magnitude."""
+    count, width = knots.shape
+    if count <= 3 * size + 20:
+        return linalg.eigh(_radial(knots, knots))
+    if width == 1:
+        x = knots[:, 0]
+        powers = x ** np.arange(4)[:, None]
+        factors = powers[::-1] * np.array([[1], [-3], [3], [-1]]) / 12
+
+        def product(vector: Floats) -> Floats:
+            """As `_cubic_sums` at the knots themselves, with no matrix."""
+            sums = np.cumsum(powers * vector, axis=1)
+            return (factors * (2 * sums - sums[:, -1:])).sum(axis=0)
+
+    else:
+        # Half of the symmetric matrix is enough, and reading it is what each product costs.
+        half = np.zeros((count, count))
+        for start in range(0, count, 64):
+            end = start + 64
+            half[start:end, :end] = _radial(knots[start:end], knots[:end])
+        product = partial(blas.dsymv, 1.0, half.T)
+    # Any start with a part along every eigenvector will do; a fixed one makes fits repeat.
+    first = np.random.default_rng(0).standard_normal(count)
+    operator = LinearOperator((count, count), product, dtype=float)
+    return eigsh(operator, size, which="LM", v0=first, tol=1e-10)
 
 
 def thin_plate_columns(points: Floats, knots: Floats, weights: Floats) -> Floats:

@@ -83,6 +83,8 @@ class Variable:
         column = _column(data, self.node.value)
         if isinstance(column.dtype, pd.CategoricalDtype) or pd.api.types.is_bool_dtype(column):
             return True
+        if pd.api.types.is_numeric_dtype(column):
+            return False
         return bool(pd.to_numeric(column, errors="coerce").count() < column.count())
 
     def numbers(self, data: pd.DataFrame) -> Floats:
@@ -180,6 +182,8 @@ def _evaluate(node: Node, data: pd.DataFrame) -> Any:
 
 def _numeric_column(data: pd.DataFrame, name: str) -> Floats:
     column = _column(data, name)
+    if column.dtype == np.float64 and not np.isnan(values := column.to_numpy()).any():
+        return values
     if (missing := column.isna().to_numpy()).any():
         raise InputError(f'"{name}" is missing in {named_rows(data.index[missing])}. Fill it in.')
     values = pd.to_numeric(column, errors="coerce").to_numpy(float, na_value=np.nan)

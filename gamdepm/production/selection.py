@@ -34,7 +34,7 @@ class Selection:
     candidates : GAM or DeltaGAM
         The model that was given to `select_terms`.
     criterion, level, df, interactions, keep
-        The options that were.
+        The options that it was given.
     """
 
     candidates: Model
@@ -148,7 +148,7 @@ def select_terms(
     interactions : bool
         Whether step 3 adds every pair.
     keep : str or list of str
-        Terms that stay as they are written.
+        Terms that stay as they are written. With staged eggs, those of ``age`` always do.
 
     Returns
     -------
@@ -166,8 +166,6 @@ def select_terms(
     's(lat, df=4)'
     """
     kept = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else (str(keep),)
-    if isinstance(survey, StagedSurvey) and survey.mortality is None and AGE not in kept:
-        kept += (AGE,)  # dropping it or bending it would change what age 0 means
     return _select(Selection(model, criterion, level, df, interactions, kept), survey)
 
 
@@ -181,13 +179,17 @@ def quietly() -> Iterator[None]:
 
 def _select(selection: Selection, survey: Survey) -> Fit:
     model, keep = selection.candidates, selection._kept_terms
+    if isinstance(survey, StagedSurvey):
+        # Dropping age, or bending it, would change what the total at age 0 means.
+        terms = [term for formula in model.formulas for term in formula.terms]
+        keep |= {term for term in terms if AGE in Formula((term,)).columns}
     # Every candidate is compared on the hauls that have them all.
     complete = complete_survey(model, survey) if isinstance(survey, Survey) else survey
     with quietly():
         start = _starting_model(model, keep).fit(complete)
         chosen, searches, offset = [], [], None
         for part in start.parts:
-            searches.append(search := _search(selection, start, part, offset))
+            searches.append(search := _search(selection, keep, start, part, offset))
             formula = search.run(part.model.design.formula)
             chosen.append(str(formula))
             if part.role == "groups":
@@ -211,7 +213,9 @@ def _select(selection: Selection, survey: Survey) -> Fit:
     return replace(fit, selection=replace(selection, steps=steps))
 
 
-def _search(selection: Selection, start: Fit, part: Part, offset: Floats | None) -> Search:
+def _search(
+    selection: Selection, keep: set[Term], start: Fit, part: Part, offset: Floats | None
+) -> Search:
     """The search for one part; `offset`, for every haul, replaces that of its starting fit."""
     model, first = start.model, part.model
     data, response = start.covariates.hauls.iloc[part.rows], start.survey.response[part.rows]
@@ -239,7 +243,7 @@ def _search(selection: Selection, start: Fit, part: Part, offset: Floats | None)
 
     level = None if selection.criterion == "aic" else selection.level
     basis = "ps" if model.engine == "pygam" else "cr"
-    options = selection.df, basis, selection.interactions, selection._kept_terms
+    options = selection.df, basis, selection.interactions, keep
     return Search(part.name, fit, data, level, *options)
 
 

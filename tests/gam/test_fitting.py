@@ -80,6 +80,16 @@ def test_each_groups_dispersion_is_recovered(hauls):
     assert found == pytest.approx(truth, rel=0.12)
 
 
+def test_a_stray_egg_where_none_are_expected_does_not_take_over_a_dispersion(hauls):
+    mu = np.exp(4 - 1.2 * (hauls["y"] - 50) ** 2)
+    y = np.random.default_rng(1).poisson(mu)
+    stray = mu[hauls["gear"] == "gulf"].idxmin()
+    y[stray] = 3
+    model = fit_gam("y + I(y^2)", hauls, y, "quasipoisson", dispersion=hauls["gear"])
+    assert model.converged and model.pearson_residuals[stray] ** 2 > 1e6
+    assert_allclose(list(model.relative_dispersions.values()), 1, rtol=0.35)
+
+
 def test_a_refit_is_a_fit_to_the_new_response(fit, hauls):
     model = fit(FORMULA)
     problem = replace(model.problem, response=hauls["patchy"].to_numpy())

@@ -1,11 +1,10 @@
 import random
-import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from gamdepm.errors import FormulaError, GamdepmError, GamdepmWarning
+from gamdepm.errors import FormulaError, GamdepmError
 from gamdepm.gam import parse_formula
 
 
@@ -130,6 +129,8 @@ def test_arithmetic_has_rs_precedence(text, expected, hauls):
         ("s(x, df=0.5)", "above 1"),
         ("s(x, df=4, k=5)", r"df \+ 3"),
         ("s(x, df=4, sp=1)", "df= goes with"),
+        ("te(x, y, df=4)", "df= goes with"),
+        ("s(x, df=-1e308)", "above 1"),
         ("s(x, fx=maybe)", "TRUE or FALSE"),
         ("te(x, y, k=c(3, 4, 5))", "wrong number"),
         ("te(x, y, d=c(2, 1))", "add up"),
@@ -139,7 +140,7 @@ def test_arithmetic_has_rs_precedence(text, expected, hauls):
         ("log(x, 10)", "exactly one argument"),
         ("s(x, k=100000)", "Lower k"),
         ("te(x, y, k=50)", "Lower k"),
-        ("s(x, df=1e300)", "Lower k"),
+        ("s(x, df=1e308)", "Lower k"),
         ("*".join(f"x{i}" for i in range(40)), "more than 2000 terms"),
         ("(" * 500 + "x" + ")" * 500, "nested"),
         (":".join("x" * 1400), "too long"),
@@ -209,16 +210,39 @@ def test_any_text_is_refused_or_prints_as_itself():
     assert 300 < accepted < 3000
 
 
+def random_formula(rng):
+    """Terms that are each well formed, and that overlap and clash as they happen to."""
+    numbers = ["x", "y", "log(depth)", "time", "year", "I(2*x)"]
+    factors = ["gear", "vessel", "factor(year)"]
+
+    def term():
+        a, b = rng.sample(numbers, 2)
+        factor, basis = rng.choice(factors), rng.choice(["tp", "cr", "cc", "ps"])
+        option = rng.choice(["", "", f", by={factor}", ", by=noise", ", sp=2", ", fx=TRUE"])
+        return rng.choice(
+            [
+                f"{a}{rng.choice('+:*')}{rng.choice([b, factor])}",
+                f"s({a}, bs='{basis}', k=5{option})",
+                f"s({a}, bs='{basis}', df=2.5)",
+                f"s({a}, {b}, k=8{rng.choice([option, ', df=4'])})",
+                f"{rng.choice(['te', 'ti'])}({a}, {b}, k=4, bs='{basis}'{option})",
+                f"s({factor}{rng.choice(['', ', ' + a])}, bs='re')",
+            ]
+        )
+
+    return " + ".join(term() for _ in range(rng.randint(1, 3)))
+
+
+@pytest.mark.filterwarnings("ignore::gamdepm.GamdepmWarning")
 def test_any_formula_is_refused_or_fitted(fit, hauls):
-    fitted = 0
-    for text in sorted(set(mutants(2500, seed=2)) - set(SEEDS)):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", GamdepmWarning)
-            try:
-                model = fit(parse_formula(text), data=hauls[:90], offset=None)
-            except GamdepmError:
-                continue
+    rng, data, fitted = random.Random(2), hauls[:200], 0
+    for _ in range(80):
+        text, family = random_formula(rng), rng.choice(["quasipoisson", "gamma", "negbin"])
+        try:
+            model = fit(text, family, data, offset=None, select=rng.random() < 0.3)
+        except GamdepmError:
+            continue
         fitted += 1
         assert model.converged, text
-        assert_allclose(model.predict(hauls[:90]), model.fitted, rtol=1e-6, atol=1e-9, err_msg=text)
-    assert fitted > 50
+        assert_allclose(model.predict(data), model.fitted, rtol=1e-6, atol=1e-9, err_msg=text)
+    assert fitted > 40

@@ -140,6 +140,15 @@ def test_candidates_are_compared_on_the_same_hauls(simulate, read):
     assert (len(fit.survey), len(fit.survey.excluded)) == (350, 50)
 
 
+def test_the_age_of_staged_eggs_stays_as_written(simulate):
+    hauls = simulate(n=100).assign(I=lambda d: d["eggs"], II=lambda d: d["eggs"])
+    survey = gd.read_staged_survey(hauls, count=["I", "II"], area=1, stage_ends={"I": 1, "II": 2})
+    for age in ("age", "age:gear"):
+        fit = gd.select_terms(gd.GAM(f"noise + {age}"), survey, level=1e-6)
+        assert fit.model.formula == age
+        assert fit.defaults == {"age": 0}
+
+
 def test_a_search_that_does_not_converge_warns(survey, monkeypatch):
     monkeypatch.setattr(pirls, "MAX_ITERATIONS", 1)
     with pytest.warns(gd.GamdepmWarning) as caught:
