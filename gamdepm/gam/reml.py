@@ -22,6 +22,7 @@ from gamdepm.gam.pirls import Problem, Solution, solve
 MAX_ITERATIONS = 100
 TOLERANCE = 4e-6
 _LONGEST_STEP = 4.0
+_PATIENCE, _STRIDE = 20, 0.01  # iterations with the approximate Hessian; the step for a true one
 _DELTA = 1e-3  # for differences in η, log φ and the shape, which are all of order one
 
 
@@ -127,7 +128,7 @@ class Criterion:
 
 def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point, bool]:
     """Newton's method within `limits`, a row of lower and one of upper; equal limits fix one."""
-    for _ in range(MAX_ITERATIONS):
+    for iteration in range(MAX_ITERATIONS):
         if not point.solution.converged:
             break
         gradient, hessian, moves = criterion.derivatives(point)
@@ -135,6 +136,8 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
         steepest = np.abs(gradient[free]).max(initial=0)
         if not np.isfinite(steepest):
             break
+        if iteration >= _PATIENCE:
+            hessian = _differenced_hessian(criterion, point, gradient, hessian, free)
         step = newton_step(gradient, hessian, free)
         promise = -gradient @ step
         if steepest < TOLERANCE or promise < 1e-10:
@@ -151,6 +154,19 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
             return point, bool(steepest < 0.05 or promise < 1e-4)
         point = trial
     return point, False
+
+
+def _differenced_hessian(
+    criterion: Criterion, point: Point, gradient: Floats, hessian: Floats, free: Mask
+) -> Floats:
+    """From the exact gradient. With few eggs W moves so much that leaving it out makes a crawl."""
+    hessian = hessian.copy()
+    for index in np.flatnonzero(free):
+        parameters = point.parameters + _STRIDE * np.eye(len(free))[index]
+        moved = criterion.at(parameters, point.solution.coefficients)
+        if moved.solution.converged:
+            hessian[index] = (criterion.derivatives(moved)[0] - gradient) / _STRIDE
+    return (hessian + hessian.T) / 2
 
 
 def _warm_start(point: Point, parameters: Floats, moves: Floats) -> Floats:

@@ -1,5 +1,7 @@
 """Awkward data get the right answer, or a message that says what to do."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -183,3 +185,13 @@ def test_horse_mackerel_2010_whose_first_period_is_empty(horse_mackerel, delta):
             fit.integrate(south, at={"period": 3})
     with pytest.raises(gd.GamdepmError, match="none of the 56 hauls has eggs"):
         model.fit(survey.filter(period="1"))
+
+
+@pytest.mark.filterwarnings("ignore:Only")
+@pytest.mark.parametrize("family", ["quasipoisson", "negbin", "tweedie", "binomial", "cloglog"])
+def test_a_sparse_patchy_survey_converges(sea, family):
+    for seed in range(3):
+        hauls = sea.hauls(150, seed=seed, density=lambda p: 30 * (sea.density(p) / 200) ** 4)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*separates")
+            assert sea.fit(f"{SURFACE} + s(depth, k=6)", hauls, family).converged

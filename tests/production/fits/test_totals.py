@@ -139,7 +139,7 @@ def test_dispersion_by_gear_is_recovered_and_weighs_the_hauls(sea):
 
 @pytest.fixture(scope="module")
 def fleets(sea):
-    """Fleet 1 samples west of 25°W, and fleet 2, which catches three times as much, east of 27°W."""
+    """Fleet 1 samples west of 25°W; fleet 2 catches three times as much, east of 27°W."""
     lon, lat = np.meshgrid(np.arange(-30, -21.9, 0.5), np.arange(45, 51.1, 0.5))
     stations = sea.places(lon.ravel(), lat.ravel())
     west, east = (
