@@ -121,7 +121,7 @@ def learn_design(
     levels = factor_levels(formula, data)
     _check_size(formula, levels, len(data))
     blocks: list[Block] = []
-    columns = [np.ones((len(data), 1))]
+    columns: list[Floats] = [np.ones((len(data), 1))]
     linear = [term for term in formula.terms if isinstance(term, Linear)]
     smooths = [term for term in formula.terms if isinstance(term, Smooth)]
     ordered: list[Term] = [*sorted(linear, key=lambda term: len(term.variables)), *smooths]

@@ -11,7 +11,7 @@ from scipy.special import xlogy
 from gamdepm.errors import FitError, GamdepmError, InputError, listed, named_rows, warn
 from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.grid.geodesy import central_longitude, local_km, wrap_longitude
-from gamdepm.production.covariates import KILOMETRES
+from gamdepm.production.covariates import KILOMETRES, Covariates
 from gamdepm.production.fit import Fit
 from gamdepm.production.parts import LEVEL
 from gamdepm.production.selection import quietly
@@ -106,7 +106,9 @@ def cross_validate(
             f"cross_validate takes a fit, not a {type(fit).__name__}. Pass model.fit(survey)."
         )
     block, fold, block_km = spatial_folds(fit.survey, folds, block_km, seed)
-    hauls, presence = fit.covariates.hauls, fit.unit == "probability"
+    # A fold's selection can pick a candidate that this fit does not use.
+    model = fit.selection.candidates if fit.selection else fit.model
+    hauls, presence = Covariates(model, fit.survey).hauls, fit.unit == "probability"
     # The projection is that of all the hauls, so that a held-out haul is in the same kilometres.
     survey = fit.survey.with_columns({name: hauls[name] for name in KILOMETRES if name in hauls})
     observed = 1.0 * (survey.response > 0) if presence else survey.response
@@ -116,7 +118,7 @@ def cross_validate(
         try:
             with quietly():
                 rest = survey.subset(~held, "held out")
-                refit = fit.selection.run(rest) if fit.selection else fit.model.fit(rest)
+                refit = fit.selection.run(rest) if fit.selection else model.fit(rest)
                 predicted[held] = _expected(refit, hauls[held], survey.exposure[held])
         except GamdepmError as error:
             raise FitError(
@@ -187,7 +189,9 @@ def block_se(values: pd.Series, block: pd.Series) -> float:
 
 def _expected(refit: Fit, hauls: pd.DataFrame, exposure: Floats) -> Floats:
     """The mean response of held-out hauls; NaN where one has a level that the fit never saw."""
-    hauls = hauls.assign(lon=wrap_longitude(hauls["lon"], refit.covariates.centre[0]))
+    for name, position in {**refit.covariates.aliases, "lon": "lon"}.items():
+        if position == "lon":
+            hauls = hauls.assign(**{name: wrap_longitude(hauls[name], refit.covariates.centre[0])})
     known, seen = np.ones(len(hauls), bool), refit.covariates.hauls
     for variable in {v for formula in refit.model.formulas for v in formula.fixed_variables}:
         if any(variable in part.model.design.levels for part in refit.parts):

@@ -78,8 +78,8 @@ def test_the_antimeridian_changes_nothing(formula, simulate, read, survey):
 
 
 def test_terms_are_selected_again_in_each_fold(survey):
-    # With the level at a term's own p-value, it stays in some folds and not in others.
-    level = gd.select_terms(gd.GAM("gear"), survey).selection.trace["p"][0]
+    # With the level just under a term's p-value, the fit drops it and some folds keep it.
+    level = 0.99 * gd.select_terms(gd.GAM("gear"), survey).selection.trace["p"][0]
     fit = gd.select_terms(gd.GAM("gear"), survey, level=level)
     table = gd.cross_validate(fit, folds=3).table
     chosen = set()
@@ -89,7 +89,7 @@ def test_terms_are_selected_again_in_each_fold(survey):
         chosen.add(again.model.formula)
         expected = again.predict(pd.DataFrame(survey.data[held])) * survey.exposure[held]
         assert_allclose(table["predicted"][held], expected)
-    assert len(chosen) > 1
+    assert fit.model.formula == "1" and chosen == {"1", "gear"}
 
 
 @pytest.fixture

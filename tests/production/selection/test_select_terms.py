@@ -140,6 +140,7 @@ def test_candidates_are_compared_on_the_same_hauls(simulate, read):
     assert (len(fit.survey), len(fit.survey.excluded)) == (350, 50)
 
 
+@pytest.mark.filterwarnings("ignore:.*mortality is negative")
 def test_the_age_of_staged_eggs_stays_as_written(simulate):
     hauls = simulate(n=100).assign(I=lambda d: d["eggs"], II=lambda d: d["eggs"])
     survey = gd.read_staged_survey(hauls, count=["I", "II"], area=1, stage_ends={"I": 1, "II": 2})
