@@ -8,6 +8,8 @@ from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.regression import Regression
 from gamdepm.gam.terms import Smooth
 
+_TINY = 1e-100  # stands for 0 in a divisor: a constant response has a scale of 0
+
 
 def smooth_table(model: Regression) -> pd.DataFrame:
     """A row per smooth: ``edf``, its most possible ``k``, ``ref_df``, ``statistic`` and ``p``.
@@ -41,8 +43,8 @@ def _wald_test(model: Regression, own: Integers, rank: float) -> tuple[float, fl
     weighted = model.problem.matrix[:, own] * np.sqrt(model.working_weights)[:, None]
     root = np.linalg.qr(weighted, mode="r")
     vectors, spread, _ = linalg.svd(root @ model.inverse_root[own], full_matrices=False)
-    z = (root @ model.coefficients[own]) @ vectors / np.maximum(spread, 1e-150)
-    z = np.r_[z / np.sqrt(model.scale), 0.0]
+    z = (root @ model.coefficients[own]) @ vectors / np.maximum(spread, _TINY)
+    z = np.r_[z / np.sqrt(max(model.scale, _TINY)), 0.0]
     whole, part = int(rank), rank % 1
     statistic = z[:whole] @ z[:whole] + part * z[whole] ** 2
     cross = np.sqrt(2 * part * (1 - part)) * z[whole - 1] * z[whole]
@@ -60,7 +62,7 @@ def _variance_component_test(model: Regression, own: Integers) -> tuple[float, f
     shrinkage, vectors = linalg.eigh((root * model.penalty[own]) @ root.T)
     kept = np.clip(1 - shrinkage, 1e-14, 1)
     z = linalg.solve_triangular(root, model.coefficients[own], trans="T") @ vectors
-    statistic, weights = float(kept @ z**2 / model.scale), kept**2
+    statistic, weights = float(kept @ z**2 / max(model.scale, _TINY)), kept**2
     unit = weights @ weights / weights.sum()
     p = float(_upper_tail(model, statistic / unit, weights.sum() / unit))
     return statistic, p, float(np.count_nonzero(kept > 1e-7 * kept.max()))

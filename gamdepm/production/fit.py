@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -31,6 +30,7 @@ from gamdepm.production.totals import (
     integrate,
     warn_if_beyond_hauls,
     warn_if_mostly_extrapolated,
+    warn_if_mostly_unsurveyed,
 )
 from gamdepm.production.variance import robust_root
 from gamdepm.survey import Survey
@@ -305,7 +305,10 @@ class Fit:
         summed = integrate(self.parts, self.coefficients, domain)
         warn_if_mostly_extrapolated(summed)
         if self.unit != "probability" and summed.density.max() > self.survey.density.max():
-            warn_if_beyond_hauls(summed, float(self.observed(domain.at).max()))
+            # at= can raise the density, as age 0 does, but that excuses only so much.
+            highest = min(self.observed(domain.at).max(), 10 * self.survey.density.max())
+            warn_if_beyond_hauls(summed, float(highest))
+        warn_if_mostly_unsurveyed(domain, self.covariates.hauls)
         if isinstance(domain, SeasonDomain):
             domain.review(summed.density)
         return summed
@@ -323,12 +326,13 @@ class Fit:
 
     def unsampled(self, at: At) -> dict[str, tuple[float, float]]:
         """The sampled range of each covariate that `at` sets outside it."""
-        asked: dict[str, Any] = {name: v for name, v in (at or {}).items() if isinstance(v, Real)}
+        ranges = self.covariates.ranges
         return {
-            name: (low, high)
-            for name, (low, high) in self.covariates.ranges.items()
-            if asked.get(name) not in (None, self.defaults.get(name))
-            and not low <= asked[name] <= high
+            name: ranges[name]
+            for name, value in (at or {}).items()
+            if name in ranges and not np.ndim(value) and value != self.defaults.get(name)
+            for number in pd.to_numeric([value], errors="coerce")
+            if number < ranges[name][0] or number > ranges[name][1]
         }
 
     def _at(self, at: At) -> dict[str, Any]:

@@ -93,6 +93,18 @@ class _Fitter:
                     "coefficient and CV mean nothing. survey.filter can leave those hauls out."
                 )
 
+    def warn_of_lone_hauls(self, what: str, fitted: Regression, rows: Integers) -> None:
+        for variable in fitted.design.levels:
+            if variable in fitted.design.formula.fixed_variables:
+                labels = variable.labels(self.hauls.iloc[rows])
+                sizes = pd.Series(self.survey.haul[rows]).groupby(labels).nunique()
+                if lone := list(sizes.index[sizes == 1]):
+                    warn(
+                        f"{self.survey.name}, {what}: {variable} {listed(lone, quote=True)} rests "
+                        "on one haul, which cannot show its own noise. Do not trust the CV of a "
+                        "total at that level; merge it with another."
+                    )
+
     def delta(self, model: DeltaGAM) -> list[Part]:
         formulas = self.positive_formulas(model)
         parts, offset = [], np.log(self.survey.exposure)
@@ -165,8 +177,14 @@ class _Fitter:
     def abundance(self, formula: str, rows: Integers, offset: Floats, level: str | None) -> Part:
         what = "the model" if isinstance(self.model, GAM) else "the model of the hauls with eggs"
         what += "" if level is None else f' of "{level}"'
+        if len(rows) == 1:
+            raise FitError(
+                f"{self.survey.name}, {what}: one haul, in {named_rows(self.survey.rows[rows])}, "
+                "gives no variance. Merge levels, or use one GAM for all the hauls."
+            )
         family = self.model.family
         fitted = self.regress(what, formula, family, rows, self.survey.response, offset)
+        self.warn_of_lone_hauls(what, fitted, rows)
         shift = fitted.scale / 2 if family == "lognormal" else 0.0
         return Part("positive", level, fitted, rows, shift)
 
@@ -182,8 +200,10 @@ class _Fitter:
         model, data = self.model, self.hauls.iloc[rows]
         by_group = model.dispersion is not None and family == model.family
         weights = None if model.weights is None else data[model.weights].to_numpy(float)
-        if weights is not None and family == "lognormal" and weights.min() > 0:
-            weights = weights / weights.mean()  # else their unit would enter the mean, by σ²/2
+        relative = family == "lognormal" or isinstance(model, DeltaGAM)
+        if weights is not None and relative and weights.min() > 0:
+            # Else their unit would set a presence part's smoothness, and a lognormal's σ²/2.
+            weights = weights / weights.mean()
         try:
             fitted = fit_gam(
                 formula,

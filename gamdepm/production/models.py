@@ -97,7 +97,8 @@ class DeltaGAM:
         1 − exp(−exposure × n), and the density is n × w, with `presence` modelling log n and
         `positive` log w (Thorson 2018).
     weights, dispersion, select, engine
-        As for `GAM`. `dispersion` applies to the positive part.
+        As for `GAM`. `dispersion` applies to the positive part, and only the ratios of `weights`
+        matter.
 
     Examples
     --------

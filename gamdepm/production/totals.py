@@ -15,6 +15,7 @@ from gamdepm.production.prediction import Predictor
 
 _MOSTLY = 0.5  # the extrapolated share past which a total warns without being asked to check
 _HIGHER, _MUCH = 3, 0.2
+_FEW_HAULS = 20  # fewer do not show where a survey ends
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +82,21 @@ def warn_if_mostly_extrapolated(totals: Totals) -> None:
                 "signs; fit.check(grid) names the covariates."
             )
             return
+
+
+def warn_if_mostly_unsurveyed(domain: Domain, hauls: pd.DataFrame) -> None:
+    """The backstop for a grid far larger than the survey, where position is not a covariate."""
+    if len(hauls) < _FEW_HAULS or domain.extrapolated.mean() > _MOSTLY:
+        return
+    low, high = hauls[["lon", "lat"]].min(), hauls[["lon", "lat"]].max()
+    margin, cells = (high - low).max() / 10, domain.covariates[["lon", "lat"]]
+    beyond = ((cells < low - margin) | (cells > high + margin)).any(axis=1).to_numpy()
+    weight = domain.total_weights
+    if weight[beyond].sum() > _MOSTLY * weight.sum():
+        warn(
+            f"{weight[beyond].sum() / weight.sum():.0%} of the grid's area lies beyond all the "
+            "hauls. Trim the grid to the survey, or pass max_distance=."
+        )
 
 
 def warn_if_beyond_hauls(totals: Totals, highest: float) -> None:

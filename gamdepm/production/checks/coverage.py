@@ -81,7 +81,8 @@ def open_edge(totals: Totals, grid: Grid, footprint: Footprint) -> Check:
     if near.sum() < _FEW_EDGE_STATIONS:
         return skipped("open_edge", "The survey has next to no edge in open sea on this grid.")
     density = totals.density[np.where(own >= 0, own, closest)[near]]
-    relative = density / max(np.average(totals.density, weights=domain.total_weights), 1e-300)
+    mean = float(np.average(totals.density, weights=domain.total_weights))
+    relative = density / max(mean, 1e-300)
     share, top = np.mean(relative > 1 - 1e-9), relative.argmax()
     return judged(
         "open_edge",

@@ -70,7 +70,7 @@ def overdispersion(fit: "Fit") -> Check:
     for part in fit.parts:
         if part.model.family.name == "poisson":
             squares = _Squares.of(part)
-            dispersion = np.average(squares.values, weights=squares.weights)
+            dispersion = float(np.average(squares.values, weights=squares.weights))
             chance = stats.norm.isf(FALSE_ALARM) * np.sqrt(2 / squares.weights.sum())
             finding = f"The counts vary {dispersion:.3g} times as much as Poisson counts."
             advice = 'The smooths follow noise. Use family="quasipoisson", "negbin" or "tweedie".'

@@ -78,7 +78,7 @@ def spatial_correlation(fit: "Fit", residuals: Floats) -> Check:
     neighbours = KDTree(points).query(points, _NEIGHBOURS + 1)[1][:, 1:]
     ends = np.column_stack([np.repeat(np.arange(len(points)), _NEIGHBOURS), neighbours.ravel()])
     products = values[np.unique(np.sort(ends), axis=0)].prod(axis=1)
-    variance = max(np.mean(values**2), 1e-12)
+    variance = max(float(np.mean(values**2)), 1e-12)
     correlation = products.mean() / variance
     se = np.sqrt(max(np.mean(products**2) / variance**2, 1) / len(products))
     return judged(

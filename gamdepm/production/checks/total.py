@@ -34,6 +34,8 @@ def simple_mean(fit: "Fit", totals: Totals, grid: Grid, moves: Floats) -> Check:
     `moves` is each haul's pull on the total. Both estimates rest on the same hauls, so chance is
     judged from the difference of the two pulls.
     """
+    if fit.model.family == "cloglog":
+        return skipped("simple_mean", "The share of hauls with eggs depends on their nets.")
     survey, domain, total = fit.survey, totals.domain, totals.estimate[-1]
     areas, observed = haul_areas(survey, grid, domain), fit.observed(domain.at)
     simple = areas @ observed
@@ -88,17 +90,17 @@ def influential_haul(fit: "Fit", totals: Totals, moves: Floats) -> Check:
         return skipped("influential_haul", "There are too few hauls or eggs to leave one out.")
     # A haul that the fit passes through has no residual, and so shows no pull: try those too.
     leverage = np.zeros(len(ids))
-    for part, own in zip(fit.parts, _part_gradients(fit.parts, totals), strict=True):
-        model = part.model
-        reach = (model.problem.matrix @ (model.inverse @ own)) ** 2 * model.working_weights
+    for part, own in zip(fit.parts, part_slices(fit.parts), strict=True):
+        model, gradient = part.model, totals.gradient[-1, own]
+        reach = (model.problem.matrix @ (model.inverse @ gradient)) ** 2 * model.working_weights
         slack = np.maximum(1 - model.leverages, 1e-6)
         leverage += np.bincount(haul[part.rows], model.scale * reach / slack, len(ids))
     suspects = np.union1d(np.argsort(-np.abs(moves))[:_SUSPECTS], np.argsort(-leverage)[:_SUSPECTS])
     refits = np.array([_coefficients_without(fit.parts, haul == one) for one in suspects])
     without, weights = np.zeros(len(suspects)), domain.total_weights
-    for rows in chunks(len(domain)):
-        density = Predictor.at(fit.parts, domain.covariates.iloc[rows]).density(refits)
-        without += np.minimum(density, 1e100) @ weights[rows]
+    for cells in chunks(len(domain)):
+        density = Predictor.at(fit.parts, domain.covariates.iloc[cells]).density(refits)
+        without += np.minimum(density, 1e100) @ weights[cells]
     changes = without / total - 1
     top = np.abs(changes).argmax()
     variance = totals.covariance(fit.robust_root)[-1, -1] - moves[suspects[top]] ** 2
@@ -113,10 +115,6 @@ def influential_haul(fit: "Fit", totals: Totals, moves: Floats) -> Check:
         "Check its count, exposure and position. If they are right, keep it, and report the "
         "total both with and without it.",
     )
-
-
-def _part_gradients(parts: Sequence[Part], totals: Totals) -> list[Floats]:
-    return [totals.gradient[-1, own] for own in part_slices(parts)]
 
 
 def _coefficients_without(parts: Sequence[Part], removed: Mask) -> Floats:

@@ -187,11 +187,19 @@ def test_horse_mackerel_2010_whose_first_period_is_empty(horse_mackerel, delta):
         model.fit(survey.filter(period="1"))
 
 
-@pytest.mark.filterwarnings("ignore:Only")
 @pytest.mark.parametrize("family", ["quasipoisson", "negbin", "tweedie", "binomial", "cloglog"])
 def test_a_sparse_patchy_survey_converges(sea, family):
     for seed in range(3):
         hauls = sea.hauls(150, seed=seed, density=lambda p: 30 * (sea.density(p) / 200) ** 4)
         with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*separates")
+            warnings.filterwarnings("ignore", "Only|.*separates")
             assert sea.fit(f"{SURFACE} + s(depth, k=6)", hauls, family).converged
+
+
+def test_a_level_with_one_haul(sea):
+    hauls = sea.hauls().assign(ship=["lone"] + ["main"] * 399).eval("eggs = eggs + 1")
+    with pytest.warns(gd.GamdepmWarning, match='ship "lone" rests on one haul'):
+        sea.fit("ship", hauls)
+    hauls.loc[5, "eggs"] = 0
+    with pytest.raises(gd.GamdepmError, match='"lone": one haul, in row 0.*Merge levels'):
+        gd.DeltaGAM("1", "1", by="ship").fit(sea.survey(hauls))

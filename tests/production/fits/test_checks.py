@@ -181,3 +181,18 @@ def test_diagnostics_run_on_one_station_or_one_line(sea, grid, model, lon, eggs)
     assert np.isfinite(table[["value", "limit"]]).all(axis=None)
     assert np.isfinite(fit.residuals()).all() and "nan" not in str(fit.summary())
     assert np.isfinite(fit.variogram().to_numpy(float)).all()
+
+
+def test_staged_eggs_are_checked_at_age_zero(sea, grid):
+    hauls, rng = sea.hauls(), np.random.default_rng(0)
+    stages = {f"s{day}": rng.poisson(hauls.expected * np.exp(0.5 - day)) for day in (1, 2, 3)}
+    survey = gd.read_staged_survey(
+        hauls.assign(**stages),
+        count=list(stages),
+        area="exposure",
+        stage_ends={"s1": 1, "s2": 2, "s3": 3},
+    )
+    fit = gd.GAM(f"{SURFACE} + age").fit(survey)
+    checks = fit.check(grid)
+    assert not checks.failed and checks["simple_mean"].value < 0.05
+    assert "400 hauls (1,200 rows)" in str(fit.summary())

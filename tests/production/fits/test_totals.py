@@ -218,8 +218,9 @@ def test_max_distance_leaves_cells_out_and_says_so(sea, fleets):
 def test_at_replaces_a_column_and_warns_outside_the_sampled_range(sea, fit, grid):
     expected = fit.predict(grid.data.assign(depth=800)) @ grid.area
     assert sea.total(fit, grid, at={"depth": 800}) == pytest.approx(expected)
-    with pytest.warns(gd.GamdepmWarning, match='"depth" outside the range'):
-        fit.integrate(grid, at={"depth": 0.8})
+    for depth in (0.8, "0.8"):
+        with pytest.warns(gd.GamdepmWarning, match='"depth" outside the range'):
+            fit.integrate(grid, at={"depth": depth})
     with pytest.raises(gd.GamdepmError, match='Did you mean "depth"'):
         fit.integrate(grid, at={"dept": 800})
 
@@ -247,3 +248,22 @@ def test_a_surface_that_climbs_in_an_unsampled_corner_warns(sea, grid):
     hauls = sea.hauls(density=lambda p: np.exp(p.lon + p.lat - 17)).query("lon + lat < 23")
     with pytest.warns(gd.GamdepmWarning, match="times the density of any haul"):
         sea.fit("lon + lat", hauls).integrate(grid)
+
+
+def test_at_does_not_excuse_a_wild_density(sea, grid):
+    fit = sea.fit("s(x_km, y_km, k=15) + lat", sea.hauls())
+    with pytest.warns(gd.GamdepmWarning, match="times the density of any haul"):
+        fit.integrate(grid, at={"lat": 48})
+
+
+def test_a_grid_far_larger_than_the_survey_warns_whatever_the_formula(sea):
+    with pytest.warns(gd.GamdepmWarning, match="beyond all the hauls"):
+        sea.fit("s(depth)", sea.hauls()).integrate(gd.read_grid(sea.cells(west=-50)))
+
+
+def test_only_the_ratios_of_a_delta_models_weights_matter(sea, grid):
+    model, hauls = gd.DeltaGAM("s(lon, lat, k=15)", QUADRATIC, weights="w"), sea.hauls()
+    fits = [
+        model.fit(sea.survey(hauls.assign(w=unit * (1 + hauls.index % 2)))) for unit in (1, 1e-4)
+    ]
+    pd.testing.assert_frame_equal(*(fit.integrate(grid) for fit in fits), rtol=1e-6)
