@@ -72,7 +72,7 @@ def _quasi_poisson(
     if whole:
         size = mean / np.maximum(dispersion - 1, 1e-6)
         return _counted(y, lambda count: negbin_tails(count, mean, size), uniform)
-    power = _power_for_zeros(mean / dispersion, np.count_nonzero(y == 0))
+    power = _power_for_zeros(mean / dispersion, int(np.sum(y == 0)))
     return _clumped(y, mean, dispersion * mean ** (1 - power), power, uniform)
 
 

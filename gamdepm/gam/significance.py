@@ -58,7 +58,7 @@ def _variance_component_test(model: Regression, own: Integers) -> tuple[float, f
     weighted sum of χ² variables, taken as the scaled χ² with the same mean and variance.
     The rank of A comes last.
     """
-    root = np.linalg.qr(model.inverse_root[own].T, mode="r")
+    root = linalg.qr(model.inverse_root[own].T, mode="r")[0][: len(own)]
     shrinkage, vectors = linalg.eigh((root * model.penalty[own]) @ root.T)
     kept = np.clip(1 - shrinkage, 1e-14, 1)
     z = linalg.solve_triangular(root, model.coefficients[own], trans="T") @ vectors

@@ -29,7 +29,7 @@ def between(left: Tails, right: Tails, share: Floats) -> Tails:
     return np.logaddexp(left + np.log1p(-share), right + np.log(share))
 
 
-def gamma_tails(y: Floats, shape: Floats, scale: Floats | float = 1.0) -> Tails:
+def gamma_tails(y: Floats, shape: Floats | float, scale: Floats | float = 1.0) -> Tails:
     """Past underflow, a tail is its leading term over one less the ratio of successive terms."""
     x = y / scale
     with np.errstate(all="ignore"):

@@ -83,7 +83,7 @@ def open_edge(totals: Totals, grid: Grid, footprint: Footprint) -> Check:
     density = totals.density[np.where(own >= 0, own, closest)[near]]
     mean = float(np.average(totals.density, weights=domain.total_weights))
     relative = density / max(mean, 1e-300)
-    share, top = np.mean(relative > 1 - 1e-9), relative.argmax()
+    share, top = float(np.mean(relative > 1 - 1e-9)), relative.argmax()
     return judged(
         "open_edge",
         share,

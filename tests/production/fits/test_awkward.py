@@ -157,7 +157,7 @@ def test_raised_counts(sea):
     hauls = sea.hauls().eval("eggs = eggs * 2.35")
     expected = hauls.eggs.sum() / hauls.exposure.sum()
     assert sea.fit("1", hauls).predict(hauls)[0] == pytest.approx(expected)
-    with pytest.warns(gd.GamdepmWarning, match="not a whole number.*raising_factor="):
+    with pytest.warns(gd.GamdepmWarning, match="not a whole number.*raised counts"):
         survey = gd.read_survey(hauls, count="eggs", exposure="exposure")
     fit = gd.GAM("1", "poisson").fit(survey)
     assert fit.predict(hauls)[0] == pytest.approx(expected) and np.isfinite(fit.residuals()).all()
