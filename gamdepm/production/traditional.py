@@ -221,7 +221,8 @@ def traditional_production(
         coverage.append(_Coverage(sampled, hauls, means, fill_in_matrix(shapes, sampled)))
     if haul_cv is None:
         haul_cv, df = common_cv(survey.density, when * len(grid) + cell)
-        notes.append(f"The CV of a haul is {haul_cv:.3g}, on {df} degrees of freedom.")
+        size = f"{haul_cv:.3g}, on {df} degrees of freedom" if df else "unknown"
+        notes.append(f"The CV of a haul is {size}.")
         if df < FEW_DEGREES_OF_FREEDOM:
             warn(
                 f"{survey.name}: too few cells have two hauls with eggs in one period ({df} "

@@ -49,9 +49,8 @@ def read_response(findings: Findings, sampling: Sampling) -> np.ndarray:
         elif option == "count" and (fractional := values % 1 > 1e-9).any():
             fault = f'"{header}" is not a whole number'
             warn(
-                f"{findings.where(fractional, fault)}. They are used "
-                "as raised counts. The eggs as counted, with raising_factor=, tell the model more "
-                "about their precision; eggs per m² go in density=."
+                f"{findings.where(fractional, fault)}. They are used as raised counts. If they "
+                "are eggs per m², give them in density=."
             )
     return values
 
@@ -67,7 +66,9 @@ def read_exposure(findings: Findings, sampling: Sampling, response: np.ndarray) 
     else:
         exposure = _volume(findings, sampling) / _positive(findings, "depth", sampling.depth)
     if sampling.raising_factor is not None:
-        exposure = exposure / _raising_factor(findings, sampling.raising_factor, response == 0)
+        factor = _raising_factor(findings, sampling.raising_factor, response == 0)
+        _flag_selective_subsampling(findings, response, exposure, factor)
+        exposure = exposure / factor
     if sampling.stage_duration is not None:
         with findings.collecting():
             exposure = exposure * _stage_days(findings, sampling, sampling.stage_duration)
@@ -121,6 +122,26 @@ def _raising_factor(findings: Findings, quantity: Quantity, empty: np.ndarray) -
         "sorted, give its reciprocal.",
     )
     return factor
+
+
+def _flag_selective_subsampling(
+    findings: Findings, counts: np.ndarray, area: np.ndarray, factor: np.ndarray
+) -> None:
+    """A count model weighs a haul by its exposure, which must not depend on its catch."""
+    known = np.isfinite(counts * area * factor)
+    counts, area, factor = counts[known], area[known], factor[known]
+    if len(counts) < 20 or not counts.sum() > 0:
+        return
+    as_sorted = counts.sum() / (area / factor).sum()
+    shortfall = 1 - as_sorted / ((counts * factor).sum() / area.sum())
+    if shortfall > 0.15:
+        warn(
+            f"{findings.table.name}: the largest catches were subsampled most, so with "
+            "raising_factor= they weigh least, and the mean density of what was sorted is "
+            f"{shortfall:.0%} below that of the whole samples. A model of counts will then give "
+            "too low a total; a delta-gamma model will not. Give the raised counts without "
+            "raising_factor=, and use robust intervals."
+        )
 
 
 def _flag_codes(findings: Findings, name: str, values: np.ndarray) -> None:

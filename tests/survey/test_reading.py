@@ -236,18 +236,19 @@ def test_the_1992_survey_gives_its_published_densities(real_data):
 @pytest.mark.parametrize(("species", "period"), [("Mac", 4), ("Hom", 6)])
 def test_the_2019_survey_untouched(real_data, species, period):
     path = real_data / "megs-2019/hauls.csv"
-    survey = read_survey(
-        path,
-        count=f"{species}1",
-        volume="VolFilt",
-        depth="Sdepth",
-        raising_factor=f"{species}Factor",
-        stage_duration="mendiola",
-        temperature=["Temp20m", "TempSur(5m)"],
-        date=["Year", "Month", "Day"],
-        where={"Period": period, "Component": "W"},
-        missing="drop",
-    )
+    with pytest.warns(GamdepmWarning, match="subsampled most"):
+        survey = read_survey(
+            path,
+            count=f"{species}1",
+            volume="VolFilt",
+            depth="Sdepth",
+            raising_factor=f"{species}Factor",
+            stage_duration="mendiola",
+            temperature=["Temp20m", "TempSur(5m)"],
+            date=["Year", "Month", "Day"],
+            where={"Period": period, "Component": "W"},
+            missing="drop",
+        )
     assert sorted([*survey.rows, *survey.excluded.row]) == list(range(2, 2312))
     raw = pd.read_csv(path).query(f"Period == {period} and Component == 'W'")
     raw = raw.dropna(subset=f"{species}1")
@@ -264,3 +265,16 @@ def test_the_real_r_surveys(real_data):
         real_data / "gamair/meh.rda", count="count", volume="vol", depth=200, date="DT"
     )
     assert (len(meh), meh.data.day_of_year[0]) == (1476, 87)
+
+
+def test_subsampling_of_only_the_large_catches_is_warned_of():
+    whole = np.tile([0, 10, 20, 30, 1000], 8)
+    hauls = pd.DataFrame({"lon": -20.0, "lat": np.linspace(48, 50, 40)})
+    hauls = hauls.assign(part=np.where(whole > 100, 10, 1))
+    # Sorted: 160 eggs in 4.1 m². Whole: 1,060 eggs in 5 m².
+    with pytest.warns(GamdepmWarning, match="subsampled most.* 82% below"):
+        read_survey(
+            hauls.assign(eggs=whole / hauls["part"]), count="eggs", area=1, raising_factor="part"
+        )
+    alike = read_survey(hauls.assign(eggs=whole / 10), count="eggs", area=1, raising_factor=10)
+    assert_allclose(alike.density, whole)
