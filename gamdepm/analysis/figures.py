@@ -19,7 +19,8 @@ _DPI = 150
 
 def draw_figures(results: AnalysisResults, folder: Path) -> dict[str, Picture]:
     """Save each figure as a PNG. One that cannot be drawn is a warning, and not a lost run."""
-    pictures, dpi = {}, results.analysis["output"].get("dpi", _DPI)
+    pictures: dict[str, Picture] = {}
+    dpi = results.analysis["output"].get("dpi", _DPI)
     with plt.ioff():
         for name, caption, draw in (*_maps(results), *_plots(results)):
             before = set(plt.get_fignums())
@@ -102,7 +103,7 @@ def _plots(results: AnalysisResults) -> Plan:
     if fit.partial_effects(points=4):
         yield (
             "plot_effects",
-            "Each term on the scale of its link. Bands and bars are 95 % limits.",
+            "Each term on the scale of its link. Any bands and bars are 95\u00a0% limits.",
             partial(report.plot_effects, fit),
         )
     yield (

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gamdepm.errors import GamdepmWarning, warn
+from gamdepm.errors import GamdepmWarning
 
 # Advice that is phrased for Python, and the same for an analysis file.
 _TERMS = {
@@ -16,6 +16,9 @@ _TERMS = {
     r"\bsurvey\.with_covariates\b": "[join]",
     r"\bsurvey\.filter\b": "where= in [survey]",
     r"\bgrid\.subset\b": "where= in [grid]",
+    r'the limits of fit\.integrate or bootstrap\(method="robust"\)': (
+        'the limits of method="robust" in [bootstrap]'
+    ),
     r"\bfit\.check\(grid\)": "the checks",
     r"\b([Pp])ass (?=\w+=)": lambda found: "Set " if found[1] == "P" else "set ",
 }
@@ -60,7 +63,7 @@ class Journal:
                     warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
                 elif message not in self.warnings:
                     self.warnings.append(message)
-                    warn(message)
+                    warnings.warn_explicit(message, GamdepmWarning, "gamdepm", 0)
 
 
 @contextmanager

@@ -7,10 +7,11 @@ import numpy as np
 
 from gamdepm.analysis.results import AnalysisResults
 from gamdepm.errors import listed
+from gamdepm.gam.terms import Smooth
 from gamdepm.io.codes import as_list
 from gamdepm.production import DeltaGAM
 from gamdepm.production.season_days import day_text
-from gamdepm.survey.development import CURVES
+from gamdepm.survey.development import find_curve
 from gamdepm.survey.staged import StagedSurvey
 
 _FAMILIES = {
@@ -82,14 +83,13 @@ def _exposure(table: Mapping[str, Any]) -> list[str]:
     duration = table.get("stage_duration")
     if duration is None or table.get("layout") == "staged":
         return sentences
-    curve = CURVES.get(duration.casefold()) if isinstance(duration, str) else None
-    if "temperature" not in table or not (curve or isinstance(duration, dict)):
+    curve = find_curve(duration)
+    if "temperature" not in table or curve is None:
         unit = table.get("stage_unit", "days")
         return [*sentences, f"The stage duration, in {unit}, was {_named(duration)}."]
-    a, b = (curve.a, curve.b) if curve else (duration["a"], duration["b"])
     return [
         *sentences,
-        f"The stage lasted exp({a:g} − {b:g} ln T) hours at the temperature T in "
+        f"The stage lasted exp({curve.a:g} − {curve.b:g} ln T) hours at the temperature T in "
         f"{_named(table['temperature'])}.",
     ]
 
@@ -117,7 +117,8 @@ def _model(results: AnalysisResults) -> list[str]:
             f"{whose} was {part.formula} ({part.edf:.1f} effective degrees of freedom, "
             f"{100 * part.deviance_explained:.0f} % of the deviance explained)."
         )
-    if len(fit.summary().smooths):
+    smooths = [t for f in model.formulas for t in f.terms if isinstance(t, Smooth)]
+    if any(smooth.df is None and min(smooth.sp or [-1]) < 0 for smooth in smooths):
         sentences.append("Smoothness was chosen by REML where the formula does not fix it.")
     optional = {
         "Smooths could shrink to nothing.": model.select,
@@ -143,7 +144,7 @@ def _totals(results: AnalysisResults) -> list[str]:
     grid, prediction, season = results.grid, results.analysis["prediction"], results.inputs.season
     strata = f" in {len(grid.strata)} strata" if grid.strata else ""
     sentences = [
-        f"The fitted surface was summed over a grid of {len(grid):,} cells and "
+        f"The fitted surface was summed on a grid of {len(grid):,} cells and "
         f"{grid.area.sum() / 1e6:,.0f} km²{strata}."
     ]
     if season is not None:
@@ -160,7 +161,10 @@ def _totals(results: AnalysisResults) -> list[str]:
     if prediction.get("clamp"):
         sentences.append("Covariates were held within the range that the hauls sampled.")
     if "max_distance" in prediction:
-        sentences.append(f"Cells over {prediction['max_distance']:g} km from a haul were left out.")
+        sentences.append(
+            f"Cells over {prediction['max_distance']:g} km from a haul were left out, so the total "
+            f"is for {results.production['area_km2'].iloc[-1]:,.0f} km²."
+        )
     return sentences
 
 

@@ -70,7 +70,7 @@ def _write_surface(results: AnalysisResults, folder: Path) -> None:
         for period in annual.by_period().index:
             own, name = annual.cell_table(period), f"density_period_{period}"
             table[name], units[name] = own["density"], own.attrs["unit"]
-    if results.bootstrap is not None:
+    if results.bootstrap is not None and annual is None:
         cells = results.bootstrap.cell_table()
         for name in ("cv", "lower", "upper"):
             table[f"bootstrap_{name}"] = cells[name]

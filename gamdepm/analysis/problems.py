@@ -1,6 +1,7 @@
 """Reads every input of an analysis, and tells all their problems at once."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import pandas as pd
@@ -18,8 +19,11 @@ from gamdepm.io.tables import Table
 from gamdepm.production.covariates import KILOMETRES, Covariates, complete_survey
 from gamdepm.production.domain import grid_domain
 from gamdepm.production.models import Model
+from gamdepm.production.periods import Periods
 from gamdepm.production.season import Season
 from gamdepm.production.season_domain import season_domain
+from gamdepm.production.selection import Selection
+from gamdepm.production.traditional import traditional_production
 from gamdepm.survey import Survey, survey_problems
 from gamdepm.survey.findings import summary
 from gamdepm.survey.staged import AGE
@@ -67,7 +71,7 @@ def read_inputs(analysis: Analysis) -> inputs.Inputs:
     model = reader.table("model", lambda: inputs.model_of(analysis["model"]), f"{name}: [model] ")
     alternatives: dict[str, Any] = {
         label: reader.attempt(
-            lambda table=table: inputs.model_of(table),  # type: ignore[misc]
+            partial(inputs.model_of, table),
             f"{name}: [alternatives.{label}] ",
         )
         for label, table in reader.options("alternatives").items()
@@ -89,6 +93,9 @@ def read_inputs(analysis: Analysis) -> inputs.Inputs:
         reader.problems += in_grid
         if survey is not None and not in_grid and (season or "season" not in analysis):
             reader.attempt(lambda: _rehearse_prediction(analysis, model, survey, season or grid))
+
+    if survey is not None and model is not None:
+        _rehearse_options(reader, model, survey, grid, periods)
 
     adults = reader.table("adults", lambda: inputs.adults_of(analysis))
     if adults is not None and analysis.sound("biomass", "season"):
@@ -173,6 +180,23 @@ def _rehearse_prediction(
     lay_out(
         covariates, region, "eggs/day", at, options.get("clamp", False), options.get("max_distance")
     )
+
+
+def _rehearse_options(
+    reader: _Reader, model: Model, survey: Survey, grid: Grid | None, periods: Periods | None
+) -> None:
+    """Try the tables that are used after the fit, as far as can be done without one."""
+    hauls = Table(survey.data, survey.name, survey.rows)
+    reader.table("selection", partial(Selection, model, **reader.options("selection")))
+    for table, key in (("checks", "gear"), ("bootstrap", "within"), ("mortality", "by")):
+        for name in as_list(reader.options(table).get(key, [])):
+            if isinstance(name, str):
+                reader.attempt(partial(hauls.column, name), f"[{table}] {key}: ")
+    if grid is not None and periods is not None:
+        options = reader.options("traditional")
+        reader.table(
+            "traditional", lambda: traditional_production(survey, grid, periods, **options)
+        )
 
 
 def _rehearse_biomass(

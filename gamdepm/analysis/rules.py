@@ -8,6 +8,8 @@ from gamdepm.analysis.keys import TABLES, TOP, TOP_TABLES, Keys, all_keys, form_
 from gamdepm.analysis.kinds import described, matches, written
 from gamdepm.biomass.adult_table import COLUMNS as ADULT_COLUMNS
 from gamdepm.errors import did_you_mean, listed
+from gamdepm.resampling.run import MAX_REPLICATES
+from gamdepm.resampling.schemes import METHODS
 
 Settings = Mapping[str, Any]
 
@@ -29,7 +31,14 @@ _NEEDS_TABLE = {
     "traditional": ("periods",),
     "periods": ("season", "traditional"),
 }
-_RANGES = {("output", "dpi"): (50, 600), ("bootstrap", "replicates"): (2, 1_000_000)}
+# Told now, and not after the fit, which is when the functions themselves would.
+_RANGES = {
+    ("output", "dpi"): (50, 600),
+    ("bootstrap", "replicates"): (2, MAX_REPLICATES),
+    ("bootstrap", "n_jobs"): (-1, 1024),
+    **dict.fromkeys([("bootstrap", "seed"), ("checks", "seed")], (0, 2**63 - 1)),
+}
+_CHOICES = {("bootstrap", "method"): METHODS, ("bootstrap", "reselect"): ("stepwise",)}
 
 
 def faults(settings: Settings) -> Iterator[tuple[str, str]]:
@@ -120,6 +129,9 @@ def _incomplete(kind: str, form: str | None, table: Settings) -> Iterator[str]:
     for (name, key), (low, high) in _RANGES.items():
         if name == kind and not low <= table.get(key, low) <= high:
             yield f"{key} must be from {low} to {high:,}, not {table[key]}."
+    for (name, key), choices in _CHOICES.items():
+        if name == kind and isinstance(value := table.get(key), str) and value not in choices:
+            yield f'has no {key} "{value}". {did_you_mean(value, choices)}'
     for key in ("values", "given") if kind == "adults" else ():
         known = ("stratum", *ADULT_COLUMNS)
         for name in table[key] if isinstance(table.get(key), dict) else ():

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -13,8 +13,10 @@ from gamdepm.analysis import folder as folders
 from gamdepm.analysis.estimates import fit_of, with_bootstrap, without_bootstrap
 from gamdepm.analysis.inputs import Inputs
 from gamdepm.analysis.journal import Journal
+from gamdepm.analysis.outputs import write_outputs
 from gamdepm.analysis.problems import Problems, read_inputs
 from gamdepm.analysis.results import AnalysisResults
+from gamdepm.analysis.sections import report_page
 from gamdepm.analysis.settings import Analysis, read_analysis
 from gamdepm.errors import GamdepmError, InputError, StorageError, listed
 from gamdepm.io.documents import PathLike, software_versions
@@ -169,11 +171,6 @@ def estimate(
 
 def publish(results: AnalysisResults, folder: Path, journal: Journal) -> AnalysisResults:
     """Write every output, and then move them all into the folder."""
-    # Imported here, since a shard or a check has no need of matplotlib.
-    from gamdepm.analysis.figures import draw_figures
-    from gamdepm.analysis.outputs import write_outputs
-    from gamdepm.analysis.sections import report_page
-
     analysis = results.analysis
     record = {
         "finished": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
@@ -187,8 +184,13 @@ def publish(results: AnalysisResults, folder: Path, journal: Journal) -> Analysi
     with folders.publishing(folder, record, inputs) as staging:
         with journal.step("Writing the tables"):
             write_outputs(results, staging)
-        with journal.step("Drawing the maps and the report"):
-            figures = draw_figures(results, staging)
+        figures = {}
+        if analysis["output"].get("figures", True):
+            # Imported only here, since matplotlib is slow to load and a shard has no need of it.
+            from gamdepm.analysis.figures import draw_figures
+
+            with journal.step("Drawing the maps"):
+                figures = draw_figures(results, staging)
         results = replace(results, warnings=tuple(journal.warnings), folder=folder)
         with journal.step():
             report_page(results, figures, record).write(staging / "report.html")
@@ -217,7 +219,7 @@ def _resample(
     client: Any,
     shard: tuple[int, int] | None = None,
 ) -> Bootstrap:
-    options = _BOOTSTRAP_DEFAULTS | analysis["bootstrap"] | analysis["prediction"]
+    options: dict[str, Any] = _BOOTSTRAP_DEFAULTS | analysis["bootstrap"] | analysis["prediction"]
     options |= {} if n_jobs is None else {"n_jobs": n_jobs}
     options.pop("interval", None)
     doing = f"{options['replicates']:,} bootstrap replicates"
@@ -225,9 +227,8 @@ def _resample(
     if finished := len(list(checkpoint.glob("block-*"))):
         doing += f", resuming after {finished:,} finished block{'s' * (finished > 1)}"
     bar = journal.progress and ("ipykernel" in sys.modules or sys.stderr.isatty())
-    run: Callable[..., Bootstrap] = bootstrap
     with journal.step(doing):
-        boot = run(
+        boot = bootstrap(
             fit,
             inputs.region,
             **options,

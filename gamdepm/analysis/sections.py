@@ -15,7 +15,6 @@ from gamdepm.report.page import (
     Gallery,
     Headline,
     Headlines,
-    Listing,
     Notice,
     Page,
     Picture,
@@ -36,7 +35,7 @@ def report_page(results: AnalysisResults, pictures: Pictures, record: Mapping[st
         "Residuals and checks": [*_gallery(pictures, "plot_residuals"), listings.checks(results)],
         "Model": _model(results),
         "Hauls left out": _left_out(results),
-        "Methods": map(Text, methods(results)),
+        "Methods": _methods(results),
         "To repeat this run": _repeat(results, record),
     }
     filled = {title: list(blocks) for title, blocks in sections.items()}
@@ -56,7 +55,11 @@ def _gallery(pictures: Pictures, *names: str) -> list[Block]:
 
 def _headline(label: str, table: pd.DataFrame) -> Headline:
     total = table.iloc[-1]
-    amount, unit = scaled(total["estimate"], table.attrs["unit"])
+    shown, unit = scaled(total["estimate"], table.attrs["unit"])
+
+    def amount(value: float) -> str:
+        return shown(float(f"{value:.4g}") if unit == "tonnes" else value)
+
     details = [f"95 % interval {amount(total['lower'])} to {amount(total['upper'])}"]
     robust = f"; robust CV {percent(total['robust_cv'])}" if "robust_cv" in table else ""
     details.append(f"{'Bootstrap ' * bool(robust)}CV {percent(total['cv'])}{robust}")
@@ -152,6 +155,12 @@ def _left_out(results: AnalysisResults) -> Iterator[Block]:
             yield listings.left_out(caption, more, "traditional_left_out.csv")
 
 
+def _methods(results: AnalysisResults) -> Iterator[Block]:
+    yield from map(Text, methods(results))
+    if results.grid.notes:
+        yield Text(" ".join(["The grid:", *results.grid.notes]), "note")
+
+
 def _repeat(results: AnalysisResults, record: Mapping[str, Any]) -> Iterator[Block]:
     analysis = results.analysis
     versions = ", ".join(f"{name} {version}" for name, version in record["versions"].items())
@@ -161,8 +170,5 @@ def _repeat(results: AnalysisResults, record: Mapping[str, Any]) -> Iterator[Blo
         f"give it to gamdepm run.{seed} The software was {versions}."
     )
     yield Text(analysis.text, "code")
-    hashes = pd.DataFrame({"SHA-256": record["inputs"]}).rename_axis("file")
-    yield Listing("The inputs", hashes, ("SHA-256",))
-    yield from (
-        Text(f"The grid. {note}", "note") for note in [" ".join(results.grid.notes)] if note
-    )
+    yield Text("SHA-256 of the inputs", "heading")
+    yield Text("\n".join(f"{digest}  {name}" for name, digest in record["inputs"].items()), "code")

@@ -1,0 +1,94 @@
+"""Why the GAM's total of mackerel eggs in western period 4 of 2019 differs from the rectangles'.
+
+    python benchmarks/megs_2019.py
+
+It needs the folder megs-2019, with the files of the ICES working group, under GAMDEPM_DATA.
+"""
+
+import warnings
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import gamdepm as gd
+from gamdepm.analysis.problems import read_inputs
+from gamdepm.analysis.settings import read_analysis
+
+ANALYSIS = Path(__file__).parents[1] / "examples" / "megs_2019_mackerel.toml"
+PERIOD = 4
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", gd.GamdepmWarning)
+    inputs = read_inputs(read_analysis(ANALYSIS))
+    survey, grid = inputs.survey, inputs.grid
+    fit = inputs.model.fit(survey)
+
+    def rectangles(hauls: gd.Survey) -> pd.DataFrame:
+        return gd.traditional_production(hauls, grid, inputs.periods).cell_table(PERIOD)
+
+    cells = rectangles(survey)
+    sampled, filled = (cells["hauls"] > 0).to_numpy(), cells["filled"].to_numpy()
+    kinds = {"sampled": sampled, "filled": filled, "other": ~sampled & ~filled}
+    surfaces = {
+        "rectangles": cells["density"],
+        "rectangles of the fitted values": rectangles(replace(survey, response=fit.fitted))[
+            "density"
+        ],
+        "GAM in the same cells": np.where(kinds["other"], 0, fit.predict(grid)),
+        "GAM within 50 km of a haul": fit.predict(grid, max_distance=50),
+    }
+    eggs = {name: np.nan_to_num(density) * grid.area / 1e12 for name, density in surfaces.items()}
+    table = pd.DataFrame(
+        {kind: {n: e[own].sum() for n, e in eggs.items()} for kind, own in kinds.items()}
+    )
+    print(
+        "1e12 eggs/day, by the kind of cell",
+        table.assign(total=table.sum(axis=1)).round(2),
+        sep="\n",
+    )
+    for kind, own in kinds.items():
+        print(f"{kind}: {own.sum()} cells, {grid.area[own].sum() / 1e6:,.0f} km²")
+
+    print("\nThe densest hauls")
+    for haul in np.argsort(-survey.density)[:4]:
+        alone = replace(
+            survey, response=np.where(np.arange(len(survey)) == haul, survey.response, 0)
+        )
+        own = np.nan_to_num(rectangles(alone)["density"]) * grid.area / 1e12
+        print(
+            f"row {survey.rows[haul]}: {survey.density[haul]:,.0f} eggs/m²/day; "
+            f"{own[sampled].sum():.2f} in its cell and {own[filled].sum():.2f} in filled ones; "
+            f"exposure {survey.exposure[haul] / np.median(survey.exposure):.2f} of the median"
+        )
+
+    print("\nWith the raising factor in the exposure")
+    factor = survey.data["MacFactor"].to_numpy(float)
+    split = replace(survey, response=survey.response / factor, exposure=survey.exposure / factor)
+    share = survey.density[factor > 1].sum() / survey.density.sum()
+    print(f"{(factor > 1).sum()} hauls were subsampled, with {share:.0%} of the summed density")
+    for name, each in {
+        "raised counts": fit,
+        "factor in the exposure": inputs.model.fit(split),
+    }.items():
+        total = each.integrate(grid, max_distance=50)["estimate"].iloc[-1]
+        ratio = (each.fitted / each.survey.exposure).mean() / survey.density.mean()
+        print(f"{name}: {total / 1e12:.2f}; mean fitted / observed density {ratio:.2f}")
+
+    print("\nThe GAM's total (robust CV), by the most km from a haul")
+    for family, k in [
+        ("quasipoisson", 30),
+        ("quasipoisson", 60),
+        ("quasipoisson", 100),
+        ("tweedie", 60),
+    ]:
+        other = gd.GAM(f"s(x_km, y_km, k={k})", family).fit(survey)
+        totals = {km: other.integrate(grid, max_distance=km).iloc[-1] for km in (30, 50, 75, None)}
+        shown = (f"{km}: {t['estimate'] / 1e12:.1f} ({t['cv']:.0%})" for km, t in totals.items())
+        print(f"{family}, k={k}:", "; ".join(shown))
+
+
+if __name__ == "__main__":
+    main()

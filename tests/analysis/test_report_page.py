@@ -1,0 +1,71 @@
+import hashlib
+from html.parser import HTMLParser
+
+import pytest
+
+import gamdepm as gd
+
+pytestmark = pytest.mark.filterwarnings("ignore::gamdepm.GamdepmWarning")
+MARKUP = '<script>alert("x")</script> {{ 7*7 }}'
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data.replace("\u00a0", " ")
+
+
+def test_users_text_stays_text_everywhere(project):
+    fleets = {"vertical": f"{MARKUP} a", "oblique": "$b^$"}
+    project.edit("stations.csv", lambda hauls: hauls.assign(fleet=hauls["fleet"].map(fleets)))
+    project.edit("adults.csv", lambda adults: adults.assign(stratum=[MARKUP, "=1+1", "$a_$"]))
+    results = project.run(
+        title=MARKUP,
+        note="</pre><img src=x>",
+        strata={"latitudes": [49, 54], "names": [MARKUP, "=1+1", "$a_$"]},
+        model={"presence": "lat", "positive": "lat", "by": "fleet"},
+        output={"dpi": 50, "surface": []},
+    )
+    page = Page(project.out / "report.html")
+    assert not page.tags & {"script", "link", "iframe"}
+    assert all(link.startswith(("#", "data:image/png")) for link in page.links)
+    assert page.text.count(MARKUP) > 5
+    assert "'=1+1" in project.table("production").index
+    assert (project.out / "map_presence.png").exists()
+    assert not any("could not be drawn" in warning for warning in results.warnings)
+
+
+def test_the_report_answers_first_and_then_gives_what_repeats_it(project):
+    results = project.run(
+        survey=project.having("survey", where={"haul": {"not": [1, 2, 3, 9]}}),
+        model={"formula": "lat"},
+        bootstrap={"replicates": 50, "method": "posterior", "seed": 12345},
+    )
+    text, eggs = Page(project.out / "report.html").text, results.production.iloc[-1]
+    stratified = gd.indices.stratified_comparison(results.fit, results.grid).iloc[-1]
+    in_order = [
+        f"{results.biomass.summary()['estimate'].iloc[-1] // 1e4 * 10:,.0f}"[:-1],
+        f"Bootstrap CV {100 * eggs['cv']:.1f} %; robust CV {100 * eggs['robust_cv']:.1f} %",
+        results.checks.failed[0].finding,
+        f"{stratified['pennington'] / 1e12:.2f}",
+        "Shares in the variance",
+        "2–4, 10",
+        "196 hauls",
+        "The formula was lat",
+        "50 bootstrap replicates drawn from the Bayesian covariance",
+        "seed was 12345",
+        (project.folder / "analysis.toml").read_text(encoding="utf-8"),
+        hashlib.sha256((project.folder / "grid.csv").read_bytes()).hexdigest(),
+    ]
+    for expected in in_order:
+        assert expected in text
+        text = text.partition(expected)[2]
+    assert "REML" not in Page(project.out / "report.html").text
