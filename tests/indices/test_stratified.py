@@ -11,6 +11,7 @@ from gamdepm.indices import (
     stratified_comparison,
     stratified_production,
 )
+from gamdepm.indices.stratified import _pope_woolner
 
 
 def box_area(south, north, width=0.5):
@@ -82,6 +83,13 @@ def test_a_flat_density_gives_the_grids_area(resolution):
     assert covariance[0, 1] > 0
 
 
+def test_pope_and_woolner_variance_is_right_under_its_own_model():
+    rng, n = np.random.default_rng(0), np.tile([1, 2, 3], 3000)
+    densities = [rng.lognormal(0, 0.7, size) for size in n]
+    variance = _pope_woolner(densities, np.zeros(len(n), int), 1.0)[1]
+    assert variance.sum() == pytest.approx(np.expm1(0.49) * np.exp(0.49) * (1 / n).sum(), rel=0.1)
+
+
 def test_hauls_outside_and_wide_gaps_are_reported(row_of_blocks):
     survey = survey_of([-19.8, -19.7, -15.0], 50.2, [3, 4, 500])
     with pytest.warns(GamdepmWarning) as caught:
@@ -115,6 +123,11 @@ def test_comparison_on_a_known_surface(simulated):
         )
         tonnes = table[method].iloc[:2] / (np.array([50 * 0.48, 45 * 0.55]) * 0.5e6)
         assert table[f"{method}_biomass"].tolist() == pytest.approx([*tonnes, tonnes.sum()])
+    boot = gd.bootstrap(fit, grid, replicates=20, method="robust", seed=1, progress=False)
+    resampled = stratified_comparison(fit, grid, script["ADULTS"], production=boot)
+    np.testing.assert_allclose(resampled["gam_se"], boot.summary()["se"])
+    biomass = gd.depm_biomass(boot, script["ADULTS"]).summary()
+    np.testing.assert_allclose(resampled["gam_biomass_se"], biomass["se"])
     doubled = fit.integrate(grid)[["estimate", "se"]].iloc[::-1] * 2
     given = stratified_comparison(survey, grid, production=doubled)
     np.testing.assert_allclose(given["gam_se"], 2 * table["gam_se"])
