@@ -11,7 +11,7 @@ from scipy import linalg
 
 from gamdepm.errors import FitError, listed, warn
 from gamdepm.gam import splines, thin_plate
-from gamdepm.gam.arrays import Floats
+from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.terms import Margin, smallest_size
 
 
@@ -72,8 +72,7 @@ def learn_basis(margin: Margin, points: Floats, *, tensor: bool, centred: bool) 
     centred
         Leave out the constant by making every column sum to zero, as ti() needs.
     """
-    basis, penalty = _natural_basis(margin, points)
-    columns = basis.columns(points)
+    basis, penalty, columns = _natural_basis(margin, points)
     change = np.eye(len(penalty))
     if tensor and basis.kind in ("tp", "ps") and points.shape[1] == 1:
         even = np.linspace(points.min(), points.max(), len(penalty))
@@ -96,8 +95,9 @@ def learn_basis(margin: Margin, points: Floats, *, tensor: bool, centred: bool) 
     return LearnedBasis(basis, columns @ change, rotation)
 
 
-def _natural_basis(margin: Margin, points: Floats) -> tuple[Basis, Floats]:
-    distinct = _distinct_rows(points)
+def _natural_basis(margin: Margin, points: Floats) -> tuple[Basis, Floats, Floats]:
+    """The basis in its kind's own coordinates, its penalty, and its columns at the points."""
+    distinct, which = _distinct_rows(points)
     size = _affordable_size(margin, distinct)
     origin, span = points.mean(axis=0), float(np.ptp(distinct, axis=0).max())
     if points.shape[1] == 2:
@@ -109,7 +109,8 @@ def _natural_basis(margin: Margin, points: Floats) -> tuple[Basis, Floats]:
     distinct = (distinct - origin) / span
     if margin.basis == "tp":
         knots = thin_plate.choose_knots(distinct)
-        transform, penalty = thin_plate.truncate(knots, size)
+        transform, penalty, at_knots = thin_plate.truncate(knots, size)
+        columns = at_knots[which] if len(knots) == len(distinct) else None
     else:
         if margin.basis == "ps":
             knots = distinct[[0, -1]] + np.array([[-0.001], [0.001]])
@@ -117,8 +118,9 @@ def _natural_basis(margin: Margin, points: Floats) -> tuple[Basis, Floats]:
         else:
             knots = np.quantile(distinct, np.linspace(0, 1, size), axis=0)
             penalty = splines.cubic_penalty(knots[:, 0], cyclic=margin.basis == "cc")
-        transform = np.eye(len(penalty))
-    return Basis(margin.basis, origin, span, knots, transform, np.diag(penalty)), penalty
+        transform, columns = np.eye(len(penalty)), None
+    basis = Basis(margin.basis, origin, span, knots, transform, np.diag(penalty))
+    return basis, penalty, basis.columns(points) if columns is None else columns
 
 
 def _plane_unit(extent: float) -> float:
@@ -130,9 +132,11 @@ def _plane_unit(extent: float) -> float:
     return 1000.0 ** max(np.ceil(np.log10(extent / 5000) / 3), 0)
 
 
-def _distinct_rows(points: Floats) -> Floats:
-    ordered = points[np.lexsort(points.T[::-1])]
-    return ordered[np.r_[True, np.diff(ordered, axis=0).any(axis=1)]]
+def _distinct_rows(points: Floats) -> tuple[Floats, Integers]:
+    """The distinct rows in order, and which of them each point is."""
+    order = np.lexsort(points.T[::-1])
+    first = np.r_[True, np.diff(points[order], axis=0).any(axis=1)]
+    return points[order][first], (np.cumsum(first) - 1)[np.argsort(order)]
 
 
 def _affordable_size(margin: Margin, distinct: Floats) -> int:

@@ -166,7 +166,7 @@ class NegativeBinomial(Family):
         return (y - mu) * damping, mu * damping**2 * (1 + y / self.theta)
 
     def log_saturated(self, y: Floats, weights: Floats, scale: float) -> float:
-        theta = self.theta
+        theta, weights, y = self.theta, weights[y > 0], y[y > 0]  # a zero adds nothing
         ways = gammaln(y + theta) - gammaln(theta) - gammaln(y + 1)
         return float(weights @ (ways + xlogy(y, y / (y + theta)) - theta * np.log1p(y / theta)))
 

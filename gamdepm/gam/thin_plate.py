@@ -25,11 +25,12 @@ def choose_knots(distinct: Floats) -> Floats:
     return distinct[np.sort(rank[:MAX_KNOTS])]
 
 
-def truncate(knots: Floats, size: int) -> tuple[Floats, Floats]:
-    """The rank-`size` basis as weights for `thin_plate_columns`, and its penalty.
+def truncate(knots: Floats, size: int) -> tuple[Floats, Floats, Floats]:
+    """The rank-`size` basis as weights for `thin_plate_columns`, its penalty, and it at the knots.
 
     With E ≈ UDU′ the leading eigenvectors of the radial matrix and T the linear functions, the
-    radial weights are UZ, where Z spans the null space of T′U. The penalty is Z′DZ.
+    radial weights are UZ, where Z spans the null space of T′U. The penalty is Z′DZ, and the
+    radial columns at the knots are EUZ = UDZ.
     """
     count, width = knots.shape
     values, vectors = _leading_eigenvectors(knots, size)
@@ -41,7 +42,7 @@ def truncate(knots: Floats, size: int) -> tuple[Floats, Floats]:
     null = linalg.rq(linear.T @ vectors)[1][:wiggly].T
     weights = linalg.block_diag(vectors @ null, np.eye(width + 1))
     penalty = linalg.block_diag(null.T @ (values[:, None] * null), np.zeros((width + 1,) * 2))
-    return weights, penalty
+    return weights, penalty, np.hstack([(vectors * values) @ null, linear])
 
 
 def _leading_eigenvectors(knots: Floats, size: int) -> tuple[Floats, Floats]:
@@ -69,7 +70,7 @@ def _leading_eigenvectors(knots: Floats, size: int) -> tuple[Floats, Floats]:
     # Any start with a part along every eigenvector will do; a fixed one makes fits repeat.
     first = np.random.default_rng(0).standard_normal(count)
     operator = LinearOperator((count, count), product, dtype=float)
-    return eigsh(operator, size, which="LM", v0=first, tol=1e-10)
+    return eigsh(operator, size, which="LM", v0=first, ncv=size + 25, tol=1e-10)
 
 
 def thin_plate_columns(points: Floats, knots: Floats, weights: Floats) -> Floats:

@@ -22,6 +22,9 @@ def exclusions(rows: Sequence[int] | np.ndarray = (), reason: object = "") -> pd
     )
 
 
+_NO_EXCLUSIONS = exclusions()  # every fit starts from this, and a copy is far quicker to make
+
+
 def alternatives(quantity: Quantity) -> list[str | float]:
     """The columns and numbers of a quantity, in order of preference."""
     return list(quantity) if isinstance(quantity, list | tuple) else [quantity]  # type: ignore[list-item]
@@ -40,7 +43,7 @@ class Findings:
         self.table = table
         self.missing = missing
         self.problems: list[str] = []
-        self.excluded = exclusions()
+        self.excluded = _NO_EXCLUSIONS.copy()
         self._reasons = np.full(len(table), "", dtype=object)
 
     @contextmanager
@@ -54,6 +57,8 @@ class Findings:
     def select(self, reasons: np.ndarray) -> np.ndarray:
         """Leave out the rows that have a reason, and return the mask of those that stay."""
         keep = reasons == ""
+        if keep.all():
+            return keep
         gone = exclusions(self.table.rows[~keep], reasons[~keep])
         self.excluded = pd.concat([self.excluded, gone], ignore_index=True)
         self.table, self._reasons = self.table.subset(keep), self._reasons[keep]
