@@ -22,7 +22,7 @@ def as_numbers(values: Any, name: str) -> Floats:
         if isinstance(values, pd.Series | pd.Index):
             values = values.to_numpy(dtype=float, na_value=np.nan)
         elif isinstance(values, np.ma.MaskedArray):
-            values = values.astype(float).filled(np.nan)
+            values = np.ma.filled(values.astype(float), np.nan)
         numbers = np.atleast_1d(np.asarray(values, dtype=float))
     except (TypeError, ValueError) as error:
         raise InputError(f"`{name}` must hold numbers only: {error}.") from error

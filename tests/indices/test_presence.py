@@ -62,7 +62,7 @@ def test_many_sites_against_a_beta_distribution(positives, sites):
     posterior = presence_posterior(samples(positives, sites), k=1)
     for level in (1e-30, 0.025, 0.5, 0.975):
         m = exact.ppf(level) / (1 - exact.ppf(level))
-        assert posterior.probability_below(m) == pytest.approx(level, rel=1e-6)
+        assert posterior.probability_below(m) == pytest.approx(level, rel=1e-6, abs=0)
         assert posterior.quantile(level) == pytest.approx(m, rel=1e-4)
 
 
