@@ -1,4 +1,4 @@
-"""Why the GAM's total of mackerel eggs in western period 4 of 2019 differs from the rectangles'.
+"""Why the GAMs' totals in two western periods of 2019 differ from the rectangle method's.
 
     python benchmarks/megs_2019.py
 
@@ -20,8 +20,7 @@ ANALYSIS = Path(__file__).parents[1] / "examples" / "megs_2019_mackerel.toml"
 PERIOD = 4
 
 
-def main() -> None:
-    warnings.simplefilter("ignore", gd.GamdepmWarning)
+def mackerel() -> None:
     inputs = read_inputs(read_analysis(ANALYSIS))
     survey, grid = inputs.survey, inputs.grid
     fit = inputs.model.fit(survey)
@@ -90,5 +89,27 @@ def main() -> None:
         print(f"{family}, k={k}:", "; ".join(shown))
 
 
+def horse_mackerel() -> None:
+    inputs = read_inputs(read_analysis(ANALYSIS.with_name("megs_2019_horse_mackerel.toml")))
+    survey, grid = inputs.survey, inputs.grid
+    cells = gd.traditional_production(survey, grid, inputs.periods).cell_table(6)
+    factor = survey.data["HomFactor"].fillna(1).clip(lower=1).to_numpy(float)
+    split = replace(survey, response=survey.response / factor, exposure=survey.exposure / factor)
+    fit = inputs.model.fit(survey)
+    surfaces = {
+        "rectangles": cells["density"],
+        "delta GAM in the same cells": np.where(cells["density"].isna(), 0, fit.predict(grid)),
+        **{f"within {km} km": fit.predict(grid, max_distance=km) for km in (50, 60)},
+        "within 60 km, factor in the exposure": inputs.model.fit(split).predict(
+            grid, max_distance=60
+        ),
+    }
+    print("\nHorse mackerel in period 6, 1e12 eggs/day")
+    for name, density in surfaces.items():
+        print(f"{name}: {np.nan_to_num(density) @ grid.area / 1e12:.2f}")
+
+
 if __name__ == "__main__":
-    main()
+    warnings.simplefilter("ignore", gd.GamdepmWarning)
+    mackerel()
+    horse_mackerel()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from gamdepm.analysis.inputs import Inputs, biomass_of
-from gamdepm.analysis.journal import Journal, in_file_terms
+from gamdepm.analysis.journal import Journal, in_file_terms, labelled
 from gamdepm.analysis.results import AnalysisResults
 from gamdepm.analysis.settings import Analysis
 from gamdepm.errors import GamdepmError, warn
@@ -47,9 +47,10 @@ def without_bootstrap(
             annual = annual_production(fit, inputs.season, **prediction)
             production, (checks, checked) = annual.summary(), _check_season(analysis, annual)
         if "traditional" in analysis and inputs.periods is not None:
-            traditional = traditional_production(
-                fit.survey, inputs.grid, inputs.periods, **analysis["traditional"]
-            )
+            with labelled("Rectangle method"):
+                traditional = traditional_production(
+                    fit.survey, inputs.grid, inputs.periods, **analysis["traditional"]
+                )
         results = AnalysisResults(
             fit=fit,
             grid=inputs.grid,
@@ -64,13 +65,7 @@ def without_bootstrap(
         )
     if inputs.alternatives:
         with journal.step("Comparing models"):
-            fits = {name: model.fit(fit.survey) for name, model in inputs.alternatives.items()}
-            models = compare_models(
-                {CHOSEN if CHOSEN not in fits else "[model]": fit, **fits},
-                inputs.region,
-                at=prediction.get("at"),
-                **analysis["cross_validation"],
-            )
+            models = _compared(analysis, inputs, fit)
             results = replace(results, tables={**results.tables, "models": models})
     elif "cross_validation" in analysis:
         with journal.step("Cross-validating"):
@@ -86,6 +81,26 @@ def with_bootstrap(results: AnalysisResults, boot: Bootstrap, journal: Journal) 
         for name in results.production.columns.difference(table.columns):
             table[name] = results.production[name]
         return _with_biomass(replace(results, bootstrap=boot, production=table))
+
+
+def _compared(analysis: Analysis, inputs: Inputs, fit: Fit) -> pd.DataFrame:
+    """Each model's total is for the cells and the options of the estimate itself."""
+    fits = {CHOSEN if CHOSEN not in inputs.alternatives else "[model]": fit}
+    for name, model in inputs.alternatives.items():
+        with labelled(f'Alternative "{name}"'):
+            fits[name] = model.fit(fit.survey)
+    with labelled("Comparison of models"):
+        table = compare_models(fits, **analysis["cross_validation"])
+    for name, each in fits.items():
+        options, used = (
+            analysis["prediction"],
+            (*each.covariates.names, getattr(each.model, "by", None)),
+        )
+        options["at"] = {key: value for key, value in options.get("at", {}).items() if key in used}
+        with labelled(f'Alternative "{name}"'):
+            total = each.integrate(inputs.region, **options).iloc[-1]
+        table.loc[name, ["estimate", "cv"]] = total[["estimate", "cv"]]
+    return table
 
 
 def _with_biomass(results: AnalysisResults) -> AnalysisResults:
@@ -106,7 +121,8 @@ def _with_biomass(results: AnalysisResults) -> AnalysisResults:
             tables["traditional_biomass"] = rectangles.summary(method=method)
     if results.annual is None and not isinstance(results.fit.survey, StagedSurvey):
         try:
-            tables["stratified"] = _stratified(results, eggs)
+            with labelled("Stratified estimate"):
+                tables["stratified"] = _stratified(results, eggs)
         except GamdepmError as error:
             if "stratified" in analysis:
                 raise
@@ -154,9 +170,10 @@ def _staged_tables(analysis: Analysis, inputs: Inputs, fit: Fit) -> dict[str, pd
     tables = {}
     for name, make in makers.items():
         try:
-            tables[name] = make()
+            with labelled(f"{name.capitalize()} estimate"):
+                tables[name] = make()
         except GamdepmError as error:
             if name in analysis:
                 raise
-            warn(f"There is no {name} estimate. {error}")
+            warn(f"{error} That estimate is left out.")
     return tables

@@ -6,12 +6,13 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from gamdepm.errors import GamdepmWarning
+from gamdepm.errors import GamdepmError, GamdepmWarning
 
 # Advice that is phrased for Python, and the same for an analysis file.
 _TERMS = {
     r"=(True|False)\b": lambda found: f"={found[1].lower()}",
     r'\bat=\{("[^"]*"): \.\.\.\}': r"at = {\1 = ...} in [prediction]",
+    r'(has no column "[\d.]+"\.) (?!A number)': r"\1 A number goes without quotes. ",
     r"\bgrid\.with_covariate\b": "[grid.covariates]",
     r"\bsurvey\.with_covariates\b": "[join]",
     r"\bsurvey\.filter\b": "where= in [survey]",
@@ -61,9 +62,24 @@ class Journal:
                 message = in_file_terms(str(each.message))
                 if not issubclass(each.category, GamdepmWarning):
                     warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
-                elif message not in self.warnings:
+                elif not any(message.endswith(earlier) for earlier in self.warnings):
                     self.warnings.append(message)
                     warnings.warn_explicit(message, GamdepmWarning, "gamdepm", 0)
+
+
+@contextmanager
+def labelled(label: str) -> Iterator[None]:
+    """Say what a block's warnings and errors are about, lest they seem to be of the estimate."""
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", GamdepmWarning)
+            yield
+    except GamdepmError as error:
+        raise type(error)(f"{label}: {error}") from None
+    for each in caught:
+        warnings.warn_explicit(
+            f"{label}: {each.message}", each.category, each.filename, each.lineno
+        )
 
 
 @contextmanager

@@ -49,17 +49,23 @@ class _Reader:
         self.analysis = analysis
         self.problems = [fault for _, fault in analysis.faults]
 
-    def attempt(self, action: Callable[[], T], prefix: str = "") -> T | None:
+    def note(self, table: str, problems: list[str]) -> None:
+        """A problem that does not start with its file is given its table."""
+        files = tuple(source.path.name for source in self.analysis.sources)
+        prefix = f"{self.analysis.path.name}: [{table}] " if table else ""
+        self.problems += [each if each.startswith(files) else prefix + each for each in problems]
+
+    def attempt(self, action: Callable[[], T], table: str = "") -> T | None:
         try:
             return action()
         except GamdepmError as error:
             first, *several = str(error).split("\n- ")
-            self.problems += [prefix + problem for problem in several or [first]]
+            self.note(table, several or [first])
             return None
 
-    def table(self, name: str, action: Callable[[], T], prefix: str = "") -> T | None:
+    def table(self, name: str, action: Callable[[], T]) -> T | None:
         usable = name in self.analysis and self.analysis.sound(name)
-        return self.attempt(action, prefix) if usable else None
+        return self.attempt(action, name) if usable else None
 
     def options(self, name: str) -> dict[str, Any]:
         return self.analysis[name] if self.analysis.sound(name) else {}
@@ -67,18 +73,18 @@ class _Reader:
 
 def read_inputs(analysis: Analysis) -> inputs.Inputs:
     """The inputs of an analysis, or one error that lists every problem. Nothing is fitted."""
-    reader, name = _Reader(analysis), analysis.path.name
-    model = reader.table("model", lambda: inputs.model_of(analysis["model"]), f"{name}: [model] ")
+    reader = _Reader(analysis)
+    model = reader.table("model", lambda: inputs.model_of(analysis["model"]))
     alternatives: dict[str, Any] = {
         label: reader.attempt(
             partial(inputs.model_of, table),
-            f"{name}: [alternatives.{label}] ",
+            f"alternatives.{label}",
         )
         for label, table in reader.options("alternatives").items()
     }
     survey = reader.table("survey", lambda: inputs.survey_of(analysis))
     if survey is None and model is not None and analysis.sound("survey", "join"):
-        reader.problems += _model_problems_in_file(analysis, model)
+        reader.note("survey", _model_problems_in_file(analysis, model))
     grid = None
     if survey is not None or not (analysis.sound("grid") and inputs.grid_needs_hauls(analysis)):
         grid = reader.table("grid", lambda: inputs.grid_of(analysis, survey))
@@ -95,7 +101,8 @@ def read_inputs(analysis: Analysis) -> inputs.Inputs:
             reader.attempt(lambda: _rehearse_prediction(analysis, model, survey, season or grid))
 
     if survey is not None and model is not None:
-        _rehearse_options(reader, model, survey, grid, periods)
+        with quietly():
+            _rehearse_options(reader, model, survey, grid, periods)
 
     adults = reader.table("adults", lambda: inputs.adults_of(analysis))
     if adults is not None and analysis.sound("biomass", "season"):
@@ -191,7 +198,7 @@ def _rehearse_options(
     for table, key in (("checks", "gear"), ("bootstrap", "within"), ("mortality", "by")):
         for name in as_list(reader.options(table).get(key, [])):
             if isinstance(name, str):
-                reader.attempt(partial(hauls.column, name), f"[{table}] {key}: ")
+                reader.attempt(partial(hauls.column, name), table)
     if grid is not None and periods is not None:
         options = reader.options("traditional")
         reader.table(

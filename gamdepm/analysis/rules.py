@@ -108,6 +108,11 @@ def _table_faults(kind: str, title: str, table: Any) -> list[str]:
         for key, value in table.items()
         if key in keys and not matches(value, keys[key])
     ]
+    wrong += [
+        f"[{title}] {key} is empty. Give it a value, or leave out its line."
+        for key, value in table.items()
+        if key in keys and value == "" and key != "note"
+    ]
     # A mistyped key is also a missing one, and need not be told twice.
     found = unknown + wrong
     return found or [f"[{title}] {fault}" for fault in _incomplete(kind, form, table)]

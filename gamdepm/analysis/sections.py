@@ -99,7 +99,7 @@ def _estimates(results: AnalysisResults, pictures: Pictures) -> Iterator[Block]:
     if "stratified" in tables:
         yield from listings.stratified(results)
     elif results.no_comparison:
-        yield Text(f"There is no stratified estimate. {results.no_comparison}", "note")
+        yield Text(results.no_comparison, "note")
     if "classical" in tables:
         row = tables["classical"].iloc[-1]
         note = (

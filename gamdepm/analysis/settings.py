@@ -194,7 +194,7 @@ def _join_dotted_names(tables: dict[str, Any]) -> None:
 
 
 def _flattened(table: dict[str, Any], is_value: Callable[[dict[str, Any]], bool]) -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         if isinstance(value, dict) and value and not is_value(value):
             flat |= {f"{key}.{rest}": item for rest, item in _flattened(value, is_value).items()}

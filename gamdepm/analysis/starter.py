@@ -43,6 +43,7 @@ _HEADERS = {
     "stage_duration": ("stage(duration|days)", ".*duration.*"),
     "date": ("", ".*(date|fecha).*"),
 }
+_SURVEYS = "period|periodo|periode|year|ano|annee|component|cruise|survey|species|stage"
 _CELLS_ACROSS = 50
 _RESOLUTIONS = (0.005, 0.01, 0.02, 0.05, 0.1, 0.25, 0.5, 1)
 
@@ -102,6 +103,7 @@ def write_starter(hauls: PathLike, out: PathLike, **reading: Any) -> list[str]:
         survey.duration()
     else:
         survey.eggs()
+    survey.mixture()
     survey.offer("date", "adds day_of_year, for a season", fill=False)
     columns = textwrap.wrap(f"Its columns: {', '.join(map(_quoted, table.data))}.", 96)
     lines = [
@@ -200,8 +202,20 @@ class _Survey:
             "raising_factor", "whole sample / part sorted, unless the count is raised"
         )
         if not raised and (factors := self.candidates("raising_factor")[1]):
-            self.undecided.append(f"Say whether {listed(factors, quote=True)} is a raising_factor.")
+            self.undecided.append(
+                f"Set raising_factor if the count needs it: see {listed(factors, quote=True)}."
+            )
         self.duration()
+
+    def mixture(self) -> None:
+        """Several surveys in one table would be smoothed into one surface."""
+        data = self.table.data
+        mixed = [h for h in data if re.fullmatch(_SURVEYS, folded(h)) and data[h].nunique() > 1]
+        if mixed:
+            self.undecided.append(
+                f"Choose one survey with where, if the values of {listed(mixed, quote=True)} "
+                "are not to be pooled."
+            )
 
     def duration(self) -> None:
         if self.offer("stage_duration", "days"):

@@ -2,10 +2,11 @@
 
 import re
 import tomllib
+import warnings
 from pathlib import Path
 from typing import Any
 
-from gamdepm.errors import InputError
+from gamdepm.errors import GamdepmWarning, InputError
 from gamdepm.io.text import decode
 
 MAX_BYTES = 5_000_000
@@ -19,6 +20,7 @@ _SLIPS = {
     r'=.*"[^"]*\\': BACKSLASHES,
     r"=\s*(TRUE|FALSE|True|False|T|F|yes|no)\s*(#|$)": "Write true or false, in lower case.",
     r"=\s*(NULL|None|NA)?\s*(#|$)": "To leave a key at its default, leave out its line.",
+    r"^```": "That line is a mark from a web page or a message. Delete it, and its pair.",
     r"<-": "Write = in place of <-.",
     r"=\s*(c|list)\(": "Write a list in square brackets, as in [51, 55].",
     r"=\s*-?\d+,\d+\s*(#|$)": "Write a number with a decimal point, and no thousands separator.",
@@ -49,7 +51,14 @@ def read_text(path: Path) -> str:
         raise InputError(
             f"{path.name} is not an analysis file. `gamdepm init` writes one for a table of hauls."
         )
-    text = re.sub(r"\r\n?", "\n", decode(content, path.name, None))
+    try:
+        # A table with doubtful letters is read with a warning, but here they may be a filter.
+        with warnings.catch_warnings(action="error", category=GamdepmWarning):
+            text = re.sub(r"\r\n?", "\n", decode(content, path.name, None))
+    except (GamdepmWarning, InputError):
+        raise InputError(
+            f"{path.name} is neither Unicode nor Western European text. Save it as UTF-8."
+        ) from None
     # Mail programs and web pages turn spaces into ones that TOML does not know.
     return text.replace("\u00a0", " ").replace("\u200b", "")
 

@@ -55,7 +55,10 @@ def plot_effects(
         )
         heading = f"{effect.part.capitalize()}\n" if len(fit.parts) > 1 else ""
         edf = f", edf {effect.edf:.1f}" if effect.term.startswith(("s(", "te(", "ti(")) else ""
-        own.set_title(plain(f"{heading}{effect.term}{edf}"), size="medium")
+        title = f"{effect.term}{edf}"
+        # A slice of a tensor product has a title that is wider than its panel.
+        title = title.replace("), ", ")\n", 1) if len(title) > 32 else title
+        own.set_title(plain(f"{heading}{title}"), size="medium")
     return axes
 
 

@@ -53,6 +53,11 @@ def problems(project, **changes):
         ({"traditional": {}}, "needs [periods]"),
         ({"selection": {"criterion": "aicc"}}, 'Did you mean "aic"?'),
         ({"bootstrap": {"within": ["flete", 3]}}, 'Did you mean "fleet"?'),
+        ({"model": {"formula": "1", "dispersion": ""}}, "dispersion is empty"),
+        (
+            {"survey": {"file": "stations.csv", "count": "eggs", "exposure": "1.5"}},
+            "without quotes",
+        ),
         ({"version": 2}, "Upgrade gamdepm"),
         ({"version": "1"}, "version must be a whole number"),
     ],
@@ -91,6 +96,11 @@ def test_any_encoding_and_line_ending_reads_alike(project, encoding):
     path.write_bytes(expected.text.replace("\n", "\r\n").encode(encoding))
     assert read_analysis(path).tables == expected.tables
     assert read_analysis(path).identity == expected.identity
+
+
+def test_another_code_page_is_refused_rather_than_garbled(tmp_path):
+    (tmp_path / "a.toml").write_text('title = "Скумбрия"', encoding="cp1251")
+    assert "Save it as UTF-8" in gd.check_analysis(tmp_path / "a.toml")[0]
 
 
 def test_paths_start_from_the_file_and_may_be_written_for_windows(project, monkeypatch, tmp_path):

@@ -54,7 +54,6 @@ def test_2019_accounts_for_every_haul(run_example, real_data, tmp_path, species,
     total = table("production").loc["total"]
     rectangles = table("traditional_by_period").loc[period, "estimate"]
     assert total["lower"] < rectangles < total["upper"]
-    assert total["estimate"] == pytest.approx(rectangles, rel=0.2)
     if period == 4:
         assert rectangles == pytest.approx(1.76e13, rel=0.005)
     else:

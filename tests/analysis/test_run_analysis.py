@@ -97,6 +97,7 @@ def test_selection_and_the_comparison_of_models(project, world):
         selection={"interactions": False},
         alternatives={"flat": {"formula": "1"}, "delta": {"presence": "lat", "positive": "lat"}},
         cross_validation={"folds": 2},
+        prediction={"max_distance": 25},
     )
     chosen = gd.select_terms(gd.GAM("lat + edge_distance"), world.survey, interactions=False)
     assert results.fit.model == chosen.model
@@ -105,7 +106,9 @@ def test_selection_and_the_comparison_of_models(project, world):
         world.hauls["eggs"].sum() / world.hauls["exposure"].sum(),
     )
     assert list(models.index) == ["chosen", "flat", "delta"]
-    assert models.loc["flat", "estimate"] == pytest.approx(flat * world.grid.area.sum())
+    total = results.production.iloc[-1]
+    assert models.loc["chosen", "estimate"] == pytest.approx(total["estimate"])
+    assert models.loc["flat", "estimate"] == pytest.approx(flat * total["area_km2"] * 1e6)
 
 
 def test_the_ices_and_calcofi_layouts(project, world):
