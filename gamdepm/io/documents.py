@@ -4,12 +4,12 @@ import json
 import os
 from collections.abc import Iterable, Mapping
 from hashlib import sha256
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from gamdepm import __version__
@@ -65,7 +65,7 @@ def floats(values: Any) -> NDArray[np.float64]:
 
 def software_versions() -> dict[str, str]:
     """The versions that results depend on."""
-    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "pandas")}
+    libraries = {library.__name__: library.__version__ for library in (np, scipy, pd)}
     return {"gamdepm": __version__, **libraries}
 
 

@@ -3,6 +3,7 @@
 The robust covariance is a sandwich, which trusts no variance function, plus φVSV, the part of the
 Bayesian covariance that stands for smoothing bias. For the total of a log-link Poisson-type fit,
 with gradient g and a = XVg, it gives Σ aᵢ²(yᵢ − μᵢ)²/(1 − hᵢ) + φ(g′Vg − Σ aᵢ²μᵢ).
+Other families and delta models add the square of an estimated bias; see `_flattening`.
 """
 
 from collections.abc import Sequence
@@ -12,9 +13,11 @@ from scipy import linalg, sparse
 
 from gamdepm.gam import Regression
 from gamdepm.gam.arrays import Floats, Integers
+from gamdepm.gam.families import QuasiPoisson
 from gamdepm.production.parts import Part
 from gamdepm.production.prediction import part_slices
 
+_BIAS_ROUNDS = 4  # enough for the estimate to reach the bias of simulated patchy surveys
 _LEAST_SLACK = 1e-6  # of 1 − leverage; a haul fitted exactly has no residual to inflate
 
 
@@ -45,7 +48,8 @@ def robust_root(parts: Sequence[Part], haul: Integers) -> Floats:
     """The sandwich over hauls, with the smoothing bias."""
     influence = haul_influence(parts, haul)
     bias = [np.sqrt(p.model.scale * p.model.penalty) * p.model.inverse for p in parts]
-    stacked = np.vstack([influence, _through_offset(parts, linalg.block_diag(*bias)).T])
+    changes = np.column_stack([linalg.block_diag(*bias), _flattening(parts)])
+    stacked = np.vstack([influence, _through_offset(parts, changes).T])
     return linalg.qr(stacked, mode="r")[0][: stacked.shape[1]].T
 
 
@@ -59,6 +63,26 @@ def posterior_root(parts: Sequence[Part]) -> Floats:
             spread = model.scale / np.sqrt(2 * model.residual_df)
             roots[-1] = np.hstack([roots[-1], spread * np.eye(len(roots[-1]), 1)])
     return _through_offset(parts, linalg.block_diag(*roots))
+
+
+def _flattening(parts: Sequence[Part]) -> Floats:
+    """How far the penalties have pulled the coefficients, where that biases a total.
+
+    A Poisson-type fit keeps the sum of the counts, so its peaks and troughs cancel. Other fits give
+    rich hauls less weight, and flattening their peaks lowers the total in every survey alike, which
+    φVSV does not allow for. The bias is VSβ. The fitted β is itself flattened, so the bias is
+    added back to it and found again, a few times: to the end, that would undo all the smoothing.
+    """
+    pulls = []
+    for part in parts:
+        model, beta = part.model, part.model.coefficients
+        shrink = model.inverse * (model.estimate.smoothing @ model.design.penalties)
+        balanced = part.role == "density" and isinstance(model.family, QuasiPoisson)
+        pull = np.zeros_like(beta)
+        for _ in range(0 if balanced else _BIAS_ROUNDS):
+            pull = shrink @ (beta + pull)
+        pulls.append(pull)
+    return np.concatenate(pulls)
 
 
 def _inflated_residuals(model: Regression, whitened: Floats, haul: Integers) -> Floats:
