@@ -62,6 +62,14 @@ def test_smoothing_parameters_are_on_mgcvs_scale(name, fit):
     assert_allclose(fit(FITS.loc[name, "formula"]).estimate.smoothing, expected, rtol=2e-3)
 
 
+@pytest.mark.parametrize("name", ["poisson", "negbin", "tweedie", "binomial", "cloglog"])
+def test_log_likelihood_is_mgcvs(name, fit):
+    model = fit(FITS.loc[name, "formula"], name)
+    saturated = model.family.log_saturated(model.problem.response, np.ones(400), model.scale)
+    value = saturated - model.deviance / (2 * model.scale)
+    assert value == pytest.approx(FITS.loc[name, "log_likelihood"], abs=1e-3)
+
+
 def test_mgcv_takes_tweedie_weights_as_repeats_and_not_as_precisions(hauls, reference):
     @dataclass(frozen=True)
     class Repeated(Tweedie):

@@ -99,6 +99,7 @@ def lone_vessel(survey):
     return survey.with_columns({"vessel": vessel})
 
 
+@pytest.mark.filterwarnings("ignore:.*rests on one haul")
 def test_a_level_that_one_fold_has_is_left_out_with_a_warning(lone_vessel):
     fixed, random = (gd.GAM(f).fit(lone_vessel) for f in ("vessel", "s(vessel, bs='re')"))
     row = lone_vessel.response.argmax()
