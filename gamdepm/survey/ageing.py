@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError, listed
 from ..io.codes import code_key
 from .development import find_curve
-from .exposure import _HOURS, _temperature
+from .exposure import HOURS, read_temperature
 from .findings import Findings, Quantity, alternatives
 from .sampling import StageDuration
 
@@ -91,7 +91,7 @@ class Ageing:
     ) -> tuple[np.ndarray, np.ndarray]:
         given = self.stage_ends or {}
         place = _places(findings, "stage_ends", given, stages)
-        celsius = None if self.temperature is None else _temperature(findings, self.temperature)
+        celsius = None if self.temperature is None else read_temperature(findings, self.temperature)
         ends = [np.zeros(len(stages))]
         for end in given.values():
             if (curve := find_curve(end)) is not None and celsius is not None:
@@ -110,7 +110,7 @@ class Ageing:
         )
         if self.stage_unit is None:
             columns = [table.column(c) for c in alternatives(quantity) if isinstance(c, str)]
-            labelled = any(_HOURS.search(f"{name} {table.unit(name)}") for name in columns)
+            labelled = any(HOURS.search(f"{name} {table.unit(name)}") for name in columns)
             if labelled or (values > _OLDEST_DAYS).any():
                 raise InputError(
                     f"{table.name}: {option}= is read in days, but {quantity!r} looks like hours, "

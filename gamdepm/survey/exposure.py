@@ -16,7 +16,7 @@ from .sampling import FLOWMETER, Sampling, StageDuration
 _LONGEST_DAYS = 10
 _POSSIBLE_CELSIUS = (0, 35)
 _USUAL_CELSIUS = (4, 25)
-_HOURS = re.compile(r"(?<![a-z])(h|hrs?)(?![a-z])|hour|hora|heure", re.IGNORECASE)
+HOURS = re.compile(r"(?<![a-z])(h|hrs?)(?![a-z])|hour|hora|heure", re.IGNORECASE)
 _OTHER_UNITS = re.compile(r"(?:km|cm|mm|dm|ft|nm)[23]?|ha|m?l|lit(?:er|re|ro)s?|feet|fathoms?")
 _SCALED_DENSITY = re.compile(r"(?<![\d.])10+ ?_?m|m\^?-?[3³]|m⁻³|km", re.IGNORECASE)
 _UNITS = {"exposure": "m²·day", "area": "m²", "volume": "m³", "depth": "m", "mouth_area": "m²"}
@@ -206,7 +206,7 @@ def _stage_days(findings: Findings, sampling: Sampling, duration: StageDuration)
                 "A development curve needs temperature=, a column in °C or a list of a column and "
                 "its fallback, and takes no stage_unit=."
             )
-        return curve.days(_temperature(findings, sampling.temperature))
+        return curve.days(read_temperature(findings, sampling.temperature))
     if sampling.temperature is not None:
         raise InputError(
             f"temperature= is for a development curve, and stage_duration={duration!r} is none. "
@@ -216,7 +216,7 @@ def _stage_days(findings: Findings, sampling: Sampling, duration: StageDuration)
     values = _positive(findings, "stage_duration", duration)
     if sampling.stage_unit is None and np.isfinite(values).any():
         columns = [table.column(item) for item in alternatives(duration) if isinstance(item, str)]
-        labelled = any(_HOURS.search(f"{name} {table.unit(name)}") for name in columns)
+        labelled = any(HOURS.search(f"{name} {table.unit(name)}") for name in columns)
         if labelled or np.nanmax(values) > _LONGEST_DAYS:
             raise InputError(
                 f"{table.name}: the stage duration, {described('stage_duration', duration)} up to "
@@ -227,7 +227,7 @@ def _stage_days(findings: Findings, sampling: Sampling, duration: StageDuration)
     return values / 24 if sampling.stage_unit == "hours" else values
 
 
-def _temperature(findings: Findings, quantity: Quantity) -> np.ndarray:
+def read_temperature(findings: Findings, quantity: Quantity) -> np.ndarray:
     celsius, name = findings.values("temperature", quantity), described("temperature", quantity)
     findings.unusable(
         np.isnan(celsius), f"{name} is missing", ", so those hauls have no stage duration"
