@@ -55,6 +55,7 @@ def estimates(rng: np.random.Generator, noise: str, grid: gd.Grid) -> dict[str, 
     """Every estimate from one survey."""
     survey = simulate(rng, noise)
     fit = gd.GAM(f"{SURFACE} + age").fit(survey)
+    negbin = gd.GAM(f"{SURFACE} + age", "negbin").fit(survey)
     unclustered = replace(fit, survey=replace(survey, haul=np.arange(len(survey))))
     # A fixed Z comes from another study, and so is itself a draw around the truth.
     rate = rng.normal(MORTALITY, MORTALITY_SE)
@@ -62,6 +63,8 @@ def estimates(rng: np.random.Generator, noise: str, grid: gd.Grid) -> dict[str, 
     tables = {
         "Z": fit.mortality(),
         "total": fit.integrate(grid),
+        "Z, negbin": negbin.mortality(),
+        "total, negbin": negbin.integrate(grid),
         "total, stages taken as independent": unclustered.integrate(grid),
         "total, Z fixed with its se": fixed.integrate(grid),
         "total, Z fixed as if exact": replace(fixed, external=None).integrate(grid),
@@ -89,7 +92,7 @@ def main() -> None:
             for name, table in estimates(np.random.default_rng([case, seed]), noise, grid).items():
                 found[name].append(table.iloc[-1][["estimate", "se", "lower", "upper"]])
         for name, rows in found.items():
-            runs = pd.DataFrame(rows) / (MORTALITY if name == "Z" else total)
+            runs = pd.DataFrame(rows) / (MORTALITY if name.startswith("Z") else total)
             covered = ((runs["lower"] <= 1) & (runs["upper"] >= 1)).mean()
             figures = (runs["estimate"].mean() - 1, runs["estimate"].std(), runs["se"].mean())
             cells = " | ".join(f"{100 * figure:.1f} %" for figure in (*figures, covered))
