@@ -73,7 +73,8 @@ def main() -> None:
             *seconds, peak = pool.submit(measure, hauls, cells, replicates, n_jobs, delta).result()
         print(
             f"| {'delta-gamma' if delta else 'quasi-Poisson'} | {hauls:,} | {cells:,} "
-            f"| {replicates:,} | {n_jobs} | {' | '.join(f'{s:.2f}' for s in seconds)} | {peak:,.0f} |",
+            f"| {replicates:,} | {n_jobs} | {' | '.join(f'{s:.2f}' for s in seconds)} "
+            f"| {peak:,.0f} |",
             flush=True,
         )
 

@@ -63,7 +63,7 @@ def bootstrap(
     method
         "robust" gives intervals that cover. "auto" is the method of Borchers et al. (1997):
         "bravington" (CDF resampling) for Poisson-type counts, and otherwise "parametric".
-        "posterior" draws from the Bayesian covariance.
+        With several rows to a haul it is "robust". "posterior" draws from the Bayesian covariance.
     reselect
         True chooses the smoothing again in each replicate, and "stepwise" the terms too.
     seed

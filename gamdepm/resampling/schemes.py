@@ -90,8 +90,9 @@ def choose_method(fit: Fit, method: str, reselect: bool | str, within: Within) -
     counts = last.role == "density" and last.model.family.name in ("poisson", "quasipoisson")
     staged = len(np.unique(survey.haul)) < len(survey)
     if method == "auto":
-        method = "robust" if staged and not reselect else "parametric"
-        method = "bravington" if within or (counts and survey.is_count) else method
+        method = "bravington" if within or (counts and survey.is_count) else "parametric"
+        # The paper has no staged eggs, and its methods cover them poorly.
+        method = "robust" if staged and not (reselect or within) else method
     if method == "bravington":
         if last.model.family.name == "tweedie" or (counts and not survey.is_count):
             raise InputError(

@@ -123,7 +123,9 @@ def test_stages_of_a_haul_are_resampled_together(simulate, survey, grid):
         return pd.concat([hauls.assign(id=range(len(hauls)))] * 4, ignore_index=True)
 
     staged = simulate(change=repeated, count="eggs", exposure="exposure", haul="id")
-    once, four = (gd.bootstrap(gd.GAM("1").fit(s), grid, 1500, seed=1) for s in (survey, staged))
+    fits = [gd.GAM("1").fit(each) for each in (survey, staged)]
+    once, four = (gd.bootstrap(fit, grid, 1500, "bravington", seed=1) for fit in fits)
+    assert gd.bootstrap(fits[1], grid, 2).method == "robust"
     assert four.summary()["cv"].to_numpy() == pytest.approx(once.summary()["cv"], rel=0.08)
     with pytest.warns(gd.GamdepmWarning, match="rows of a haul independently"):
         gd.bootstrap(gd.GAM("1").fit(staged), grid, 5, "parametric")
