@@ -145,7 +145,8 @@ def read_staged_survey(
                 "the column of stages. With a column per stage, list them all in "
                 f"{kind}=."
             )
-        survey = read_survey(table, haul=haul, **options | {kind: eggs})
+        options[kind] = eggs
+        survey = read_survey(table, haul=haul, **options)
         one_width = isinstance(stage_duration, str | list)  # a column, which differs by row
         if absent == "zero" and (one_width or not ageing.by_stage):
             raise InputError(
@@ -160,8 +161,8 @@ def read_staged_survey(
                 "stage_ends=, or age= with stage_duration=."
             )
         columns = _stage_columns(kind, eggs, table.column)
-        first = {kind: next(iter(columns.values()))}
-        survey = read_survey(table, haul=haul, **options | first)
+        options[kind] = next(iter(columns.values()))
+        survey = read_survey(table, haul=haul, **options)
         survey, stages = _from_columns(survey, columns, options.get("raising_factor"))
     return _aged(survey, stages, ageing)
 
