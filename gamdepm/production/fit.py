@@ -320,9 +320,11 @@ class Fit:
         if not at:
             return self.survey.density
         hauls = self.covariates.hauls
-        before, moved = self.density(hauls), self.covariates.hauls_at(at)
-        ratio = np.divide(self.density(moved), before, out=np.ones(len(hauls)), where=before > 0)
-        return self.survey.density * np.where(self.survey.response > 0, ratio, 1)
+        before, after = self.density(hauls), self.density(self.covariates.hauls_at(at))
+        # One egg where none was expected would stand for thousands, so magnify residuals only
+        # threefold. That adds no bias, since they average 0.
+        ratio = np.divide(after, before, out=np.full(len(hauls), 3.0), where=after < 3 * before)
+        return after + ratio * (self.survey.density - before)
 
     def unsampled(self, at: At) -> dict[str, tuple[float, float]]:
         """The sampled range of each covariate that `at` sets outside it."""

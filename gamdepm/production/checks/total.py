@@ -39,7 +39,7 @@ def simple_mean(fit: "Fit", totals: Totals, grid: Grid, moves: Floats) -> Check:
     survey, domain, total = fit.survey, totals.domain, totals.estimate[-1]
     areas, observed = haul_areas(survey, grid, domain), fit.observed(domain.at)
     simple = areas @ observed
-    if simple == 0:
+    if not simple > 0:
         return skipped("simple_mean", "No haul on this grid has eggs.")
     residuals = observed - fit.density(fit.covariates.hauls_at(domain.at))
     pulls = np.bincount(np.unique(survey.haul, return_inverse=True)[1], areas * residuals)

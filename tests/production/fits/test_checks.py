@@ -196,3 +196,11 @@ def test_staged_eggs_are_checked_at_age_zero(sea, grid):
     checks = fit.check(grid)
     assert not checks.failed and checks["simple_mean"].value < 0.05
     assert "400 hauls (1,200 rows)" in str(fit.summary())
+
+
+def test_a_stray_egg_out_of_season_does_not_upset_the_simple_mean(sea, grid):
+    hauls, rng = sea.hauls(600).assign(day=np.arange(600) % 100), np.random.default_rng(0)
+    hauls["eggs"] = rng.poisson(hauls.expected * np.exp(-hauls.day / 8))
+    hauls.loc[99, "eggs"] = 1
+    fit = sea.fit("lon + lat + I(lon^2) + I(lat^2) + day", hauls, "poisson")
+    assert fit.check(grid, at={"day": 0})["simple_mean"].value < 0.05
