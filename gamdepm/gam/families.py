@@ -202,6 +202,9 @@ class Tweedie(Family):
         observed, fitted = y * np.exp(a * eta * (y > 0)), np.exp(b * eta)
         return observed - fitted, b * fitted - a * observed
 
+    def information(self, eta: Floats) -> Floats:
+        return np.exp((2 - self.power) * eta)
+
     def log_saturated(self, y: Floats, weights: Floats, scale: float) -> float:
         return tweedie_log_saturated(y, scale / weights, self.power)
 

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import gamdepm as gd
+from gamdepm.gam.families import Tweedie
 
 pytestmark = pytest.mark.filterwarnings("error::gamdepm.errors.GamdepmWarning")
 
@@ -203,3 +204,10 @@ def test_a_level_with_one_haul(sea):
     hauls.loc[5, "eggs"] = 0
     with pytest.raises(gd.GamdepmError, match='"lone": one haul, in row 0.*Merge levels'):
         gd.DeltaGAM("1", "1", by="ship").fit(sea.survey(hauls))
+
+
+def test_a_tweedie_stays_finite_where_an_empty_hauls_mean_underflows():
+    family, eta = Tweedie(1.99), np.array([-730.0, -3000.0])
+    expected = np.exp(0.01 * eta)
+    np.testing.assert_allclose(family.information(eta), expected)
+    np.testing.assert_allclose(family.deviance(np.zeros(2), eta), 200 * expected)
