@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from gamdepm.analysis.inputs import Inputs, biomass_of
+from gamdepm.analysis.inputs import Inputs, biomass_of, prediction_of
 from gamdepm.analysis.journal import Journal, in_file_terms, labelled
 from gamdepm.analysis.results import AnalysisResults
 from gamdepm.analysis.settings import Analysis
@@ -15,6 +15,7 @@ from gamdepm.indices import stratified_comparison
 from gamdepm.production import Fit
 from gamdepm.production.annual import AnnualProduction, annual_production
 from gamdepm.production.checks import Checks
+from gamdepm.production.checks.verdicts import skipped
 from gamdepm.production.classical import classical_production
 from gamdepm.production.comparison import compare_models
 from gamdepm.production.cross_validation import cross_validate
@@ -38,7 +39,7 @@ def without_bootstrap(
     analysis: Analysis, inputs: Inputs, fit: Fit, journal: Journal
 ) -> AnalysisResults:
     """Every result that needs no replicates, with robust standard errors."""
-    prediction, annual, traditional = analysis["prediction"], None, None
+    prediction, annual, traditional = prediction_of(analysis, fit.model), None, None
     with journal.step("Summing and checking"):
         if inputs.season is None:
             production = fit.integrate(inputs.grid, **prediction)
@@ -92,11 +93,7 @@ def _compared(analysis: Analysis, inputs: Inputs, fit: Fit) -> pd.DataFrame:
     with labelled("Comparison of models"):
         table = compare_models(fits, **analysis["cross_validation"])
     for name, each in fits.items():
-        options, used = (
-            analysis["prediction"],
-            (*each.covariates.names, getattr(each.model, "by", None)),
-        )
-        options["at"] = {key: value for key, value in options.get("at", {}).items() if key in used}
+        options = prediction_of(analysis, each.model)
         with labelled(f'Alternative "{name}"'):
             total = each.integrate(inputs.region, **options).iloc[-1]
         table.loc[name, ["estimate", "cv"]] = total[["estimate", "cv"]]
@@ -134,8 +131,8 @@ def _with_biomass(results: AnalysisResults) -> AnalysisResults:
 
 def _stratified(results: AnalysisResults, eggs: pd.DataFrame | Bootstrap) -> pd.DataFrame:
     analysis, grid = results.analysis, results.grid
-    if "max_distance" in analysis["prediction"]:
-        grid = grid.subset(~np.isnan(results.fit.predict(grid, **analysis["prediction"])))
+    if "max_distance" in results.prediction:
+        grid = grid.subset(~np.isnan(results.fit.predict(grid, **results.prediction)))
     return stratified_comparison(
         results.fit,
         grid,
@@ -151,10 +148,13 @@ def _check_season(analysis: Analysis, annual: AnnualProduction) -> tuple[Checks,
     periods, time = annual.by_period(), annual.season.time
     name = periods["eggs"][periods["hauls"] > 0].idxmax()
     hauls = annual.hauls(name) or annual.fit.survey
-    options = analysis["prediction"]
-    options["at"] = options.get("at", {}) | {time: float(hauls.data[time].median())}
+    options = prediction_of(analysis, annual.fit.model)
+    options["at"] |= {time: float(hauls.data[time].median())}
     grid = annual.grid.subset(annual.cell_table(name)["density"].notna().to_numpy())
-    return annual.fit.check(grid, **options, **analysis["checks"]), str(name)
+    checks = dict(annual.fit.check(grid, **options, **analysis["checks"]))
+    # That mean would be of every period's hauls, each moved to this date by the model itself.
+    checks["simple_mean"] = skipped("simple_mean", "For a season, compare with [traditional].")
+    return Checks(tuple(checks.values())), str(name)
 
 
 def _staged_tables(analysis: Analysis, inputs: Inputs, fit: Fit) -> dict[str, pd.DataFrame]:

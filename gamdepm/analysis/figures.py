@@ -47,7 +47,7 @@ def _maps(results: AnalysisResults) -> Plan:
         partial(report.plot_hauls, fit.survey, grid, levels=levels, **background),
     )
     if annual is None:
-        draw = partial(report.plot_map, fit, grid, **style, **results.analysis["prediction"])
+        draw = partial(report.plot_map, fit, grid, **style, **results.prediction)
         what = "probability of eggs" if fit.unit == "probability" else "egg density"
         yield "map_density", f"The fitted {what}.", partial(draw, "density", levels=levels)
     else:

@@ -71,6 +71,18 @@ def model_of(table: Mapping[str, Any]) -> Model:
     return GAM(**table) if "formula" in table else DeltaGAM(**table)
 
 
+def prediction_of(analysis: Analysis, model: Model) -> dict[str, Any]:
+    """[prediction], less the values in `at` that are for an alternative or a dropped candidate."""
+    options, used = analysis["prediction"], columns_of(model)
+    return options | {"at": {k: v for k, v in options.get("at", {}).items() if k in used}}
+
+
+def columns_of(model: Model) -> list[str]:
+    """What a model reads from each cell."""
+    by = [model.by] if isinstance(model, DeltaGAM) and model.by else []
+    return [*(name for formula in model.formulas for name in formula.columns), *by]
+
+
 def periods_of(analysis: Analysis) -> Periods:
     options = analysis["periods"]
     return read_periods(options.pop("file" if "file" in options else "rows"), **options)

@@ -141,7 +141,7 @@ def _model(results: AnalysisResults) -> list[str]:
 
 
 def _totals(results: AnalysisResults) -> list[str]:
-    grid, prediction, season = results.grid, results.analysis["prediction"], results.inputs.season
+    grid, prediction, season = results.grid, results.prediction, results.inputs.season
     strata = f" in {len(grid.strata)} strata" if grid.strata else ""
     sentences = [
         f"The fitted surface was summed on a grid of {len(grid):,} cells and "

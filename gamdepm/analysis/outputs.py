@@ -62,7 +62,7 @@ def _tables(results: AnalysisResults) -> dict[str, pd.DataFrame]:
 def _write_surface(results: AnalysisResults, folder: Path) -> None:
     annual, grid = results.annual, results.grid
     if annual is None:
-        table = results.fit.cell_table(grid, **results.analysis["prediction"])
+        table = results.fit.cell_table(grid, **results.prediction)
         units = {name: results.fit.unit if name.endswith("density") else "1" for name in table}
     else:
         table = annual.cell_table()

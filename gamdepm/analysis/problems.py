@@ -104,12 +104,26 @@ def read_inputs(analysis: Analysis) -> inputs.Inputs:
         with quietly():
             _rehearse_options(reader, model, survey, grid, periods)
 
+    if model is not None and analysis.sound("alternatives") and all(alternatives.values()):
+        reader.note(
+            "prediction", _unused(reader.options("prediction"), model, *alternatives.values())
+        )
+
     adults = reader.table("adults", lambda: inputs.adults_of(analysis))
     if adults is not None and analysis.sound("biomass", "season"):
         reader.attempt(lambda: _rehearse_biomass(analysis, adults, survey, grid))
     if reader.problems or survey is None or grid is None or model is None:
         raise Problems(reader.problems)
     return inputs.Inputs(survey, grid, model, alternatives, adults, periods, season)
+
+
+def _unused(prediction: dict[str, Any], *models: Model) -> list[str]:
+    used = [name for model in models for name in inputs.columns_of(model)]
+    return [
+        f'at has "{name}", which the model does not use. {did_you_mean(name, used) * bool(used)}'
+        for name in prediction.get("at", {})
+        if name not in used
+    ]
 
 
 def _for_model(
@@ -180,7 +194,7 @@ def _rehearse_prediction(
     analysis: Analysis, model: Model, survey: Survey, region: Grid | Season
 ) -> None:
     """Lay out the cells as a total would, which tests their overlap, levels and dates."""
-    covariates, options = Covariates(model, survey), analysis["prediction"]
+    covariates, options = Covariates(model, survey), inputs.prediction_of(analysis, model)
     staged = analysis["survey"].get("layout") == "staged" and AGE in covariates.names
     at = ({AGE: 0.0} if staged else {}) | options.get("at", {})
     lay_out: Any = season_domain if isinstance(region, Season) else grid_domain

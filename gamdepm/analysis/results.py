@@ -4,10 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from html import escape
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
-from gamdepm.analysis.inputs import Inputs
+from gamdepm.analysis.inputs import Inputs, prediction_of
 from gamdepm.analysis.settings import Analysis
 from gamdepm.biomass import Biomass
 from gamdepm.grid import Grid
@@ -74,9 +75,18 @@ class AnalysisResults:
         return self.production.attrs["unit"]
 
     @property
+    def prediction(self) -> dict[str, Any]:
+        return prediction_of(self.analysis, self.fit.model)
+
+    @property
     def quantity(self) -> str:
         """What the totals are of."""
         return _QUANTITIES.get(self.unit, "Total")
+
+    @property
+    def checked(self) -> str:
+        """Words that follow "checks", where they are of only part of the total."""
+        return f" of period {self.checked_period}" if self.checked_period else ""
 
     @property
     def basis(self) -> str:
@@ -96,7 +106,7 @@ class AnalysisResults:
             blocks.append(f"{title}, in {unit}\n{shown.rename_axis(None).to_string()}")
         if failed := self.checks.failed:
             lines = [f"- {check.title}. {check.finding}" for check in failed]
-            blocks.append("\n".join([f"{len(failed)} of the checks failed:", *lines]))
+            blocks.append("\n".join([f"{len(failed)} of the checks{self.checked} failed:", *lines]))
         else:
             blocks.append("No check failed.")
         return "\n\n".join(blocks)

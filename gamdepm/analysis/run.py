@@ -9,9 +9,10 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
+from gamdepm import __version__
 from gamdepm.analysis import folder as folders
 from gamdepm.analysis.estimates import fit_of, with_bootstrap, without_bootstrap
-from gamdepm.analysis.inputs import Inputs
+from gamdepm.analysis.inputs import Inputs, prediction_of
 from gamdepm.analysis.journal import Journal
 from gamdepm.analysis.outputs import write_outputs
 from gamdepm.analysis.problems import Problems, read_inputs
@@ -100,7 +101,7 @@ def run_shard(
     inputs = _read(analysis, journal)
     name = f"shard-{shard[0]:0{len(str(shard[1]))}}-of-{shard[1]}"
     target = results_folder(analysis, out) / SHARDS / f"{name}.json"
-    checkpoint = target.with_name(f".{name}-{analysis.identity[:12]}")
+    checkpoint = target.with_name(f".{name}-{_run_name(analysis)}")
     fit = fit_of(analysis, inputs, journal)
     _resample(analysis, inputs, fit, checkpoint, journal, n_jobs, client, shard).save(target)
     for finished in target.parent.glob(f".{name}-*"):
@@ -164,7 +165,7 @@ def estimate(
     results = without_bootstrap(analysis, inputs, fit_of(analysis, inputs, journal), journal)
     if "bootstrap" not in analysis:
         return results
-    checkpoint = folder / folders.WORK / f"checkpoint-{analysis.identity[:12]}"
+    checkpoint = folder / folders.WORK / f"checkpoint-{_run_name(analysis)}"
     boot = _resample(analysis, inputs, results.fit, checkpoint, journal, n_jobs, client)
     return with_bootstrap(results, boot, journal)
 
@@ -197,6 +198,11 @@ def publish(results: AnalysisResults, folder: Path, journal: Journal) -> Analysi
     return results
 
 
+def _run_name(analysis: Analysis) -> str:
+    """Checkpoints are kept under this name, so any change starts a new one."""
+    return f"{analysis.identity[:12]}-{__version__}"
+
+
 def _read(analysis: Analysis, journal: Journal) -> Inputs:
     with journal.step(f"Reading {analysis.path.name} and its inputs"):
         inputs = read_inputs(analysis)
@@ -219,7 +225,9 @@ def _resample(
     client: Any,
     shard: tuple[int, int] | None = None,
 ) -> Bootstrap:
-    options: dict[str, Any] = _BOOTSTRAP_DEFAULTS | analysis["bootstrap"] | analysis["prediction"]
+    options: dict[str, Any] = _BOOTSTRAP_DEFAULTS | analysis["bootstrap"]
+    stepwise = options.get("reselect") == "stepwise"
+    options |= prediction_of(analysis, inputs.model if stepwise else fit.model)
     options |= {} if n_jobs is None else {"n_jobs": n_jobs}
     options.pop("interval", None)
     doing = f"{options['replicates']:,} bootstrap replicates"

@@ -81,9 +81,9 @@ def _answer(results: AnalysisResults) -> Iterator[Block]:
     ran = sum(check.verdict != "skipped" for check in results.checks.values())
     if failed := results.checks.failed:
         items = [(each.title, in_file_terms(f"{each.finding} {each.advice}")) for each in failed]
-        yield Notice(f"{len(failed)} of {ran} checks failed", items, "bad")
+        yield Notice(f"{len(failed)} of {ran} checks{results.checked} failed", items, "bad")
     else:
-        yield Notice(f"All {ran} checks passed.", (), "good")
+        yield Notice(f"All {ran} checks{results.checked} passed.", (), "good")
     if count := len(results.warnings):
         items = [("", warning) for warning in results.warnings]
         yield Notice(f"The run gave {count} warning{'s' * (count > 1)}", items, "caution")

@@ -111,6 +111,18 @@ def test_selection_and_the_comparison_of_models(project, world):
     assert models.loc["flat", "estimate"] == pytest.approx(flat * total["area_km2"] * 1e6)
 
 
+def test_at_may_name_a_covariate_that_selection_drops(project):
+    project.edit("stations.csv", lambda hauls: hauls.assign(hour=hauls["haul"] * 7 % 24))
+    results = project.run(
+        model={"formula": "edge_distance + hour"},
+        selection={"level": 0.001, "interactions": False},
+        prediction={"at": {"hour": 12}},
+        bootstrap={"replicates": 2, "reselect": "stepwise"},
+    )
+    assert "hour" not in results.fit.model.formula
+    assert_allclose(results.production["estimate"], results.fit.integrate(results.grid)["estimate"])
+
+
 def test_the_ices_and_calcofi_layouts(project, world):
     hauls, flat = world.hauls, {"model": {"formula": "1"}, "adults": None}
     mean = hauls["eggs"].sum() / 200
