@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel-check
 
 demo: .venv/.core
 	$(BIN)/gamdepm demo --out gamdepm-demo
@@ -13,6 +13,15 @@ lint: .venv/.lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# A wheel in a clean environment outside the checkout, as a user would have it.
+wheel-check:
+	folder=$$(mktemp -d) && trap 'rm -rf "$$folder"' EXIT && \
+	$(PYTHON) -m venv "$$folder/env" && \
+	"$$folder/env/bin/pip" wheel --quiet --no-deps --wheel-dir "$$folder" . && \
+	cd "$$folder" && env/bin/pip install --quiet --no-compile gamdepm-*.whl && \
+	env/bin/gamdepm demo --out demo && test -s demo/report.html && \
+	env/bin/python -c "import gamdepm as gd; print(gd.load_grid('western-mackerel'))"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -60,7 +60,7 @@ def named_rows(rows: Iterable[object]) -> str:
     >>> named_rows([14, 88])
     'rows 14 and 88'
     """
-    numbers = list(rows)
+    numbers = list(dict.fromkeys(rows))  # the stages of a haul can share a row
     return f"{'row' if len(numbers) == 1 else 'rows'} {listed(numbers)}"
 
 
