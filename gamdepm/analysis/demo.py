@@ -3,13 +3,13 @@
 from dataclasses import replace
 from pathlib import Path
 
+from gamdepm.aliases import PathLike
 from gamdepm.analysis.folder import publishing
 from gamdepm.analysis.journal import Journal
 from gamdepm.analysis.results import AnalysisResults
 from gamdepm.analysis.run import estimate, publish, working_in
 from gamdepm.analysis.settings import read_analysis
 from gamdepm.datasets import simulate_survey
-from gamdepm.io.documents import PathLike
 
 INPUTS = "inputs"
 ANALYSIS = '''\

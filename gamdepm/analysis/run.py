@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from gamdepm import __version__
+from gamdepm.aliases import PathLike
 from gamdepm.analysis import folder as folders
 from gamdepm.analysis.estimates import fit_of, with_bootstrap, without_bootstrap
 from gamdepm.analysis.inputs import Inputs, prediction_of
@@ -20,7 +21,7 @@ from gamdepm.analysis.results import AnalysisResults
 from gamdepm.analysis.sections import report_page
 from gamdepm.analysis.settings import Analysis, read_analysis
 from gamdepm.errors import GamdepmError, InputError, StorageError, listed
-from gamdepm.io.documents import PathLike, software_versions
+from gamdepm.io.documents import software_versions
 from gamdepm.production import Fit
 from gamdepm.resampling import Bootstrap, bootstrap, load_bootstrap, merge_bootstraps
 

@@ -12,12 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from gamdepm import __version__
+from gamdepm.aliases import PathLike
 from gamdepm.analysis.keys import VERSION
 from gamdepm.analysis.rules import faults
 from gamdepm.analysis.text import BACKSLASHES, parse, read_text
 from gamdepm.errors import InputError, did_you_mean
 from gamdepm.grid.recipes import HAULS
-from gamdepm.io.documents import PathLike
 
 _DATA = re.compile(r"(\$GAMDEPM_DATA|\$\{GAMDEPM_DATA\}|%GAMDEPM_DATA%)(/+|$)")
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")

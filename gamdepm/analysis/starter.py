@@ -12,11 +12,11 @@ from typing import Any
 
 import numpy as np
 
+from gamdepm.aliases import PathLike
 from gamdepm.analysis.keys import VERSION
 from gamdepm.errors import InputError, listed
 from gamdepm.grid.geodesy import central_longitude, wrap_longitude
 from gamdepm.io.atomic import atomic_path
-from gamdepm.io.documents import PathLike
 from gamdepm.io.headers import folded, position_role, without_unit
 from gamdepm.io.numbers import to_numbers
 from gamdepm.io.positions import read_positions

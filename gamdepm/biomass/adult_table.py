@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from gamdepm.biomass.joint import ALL, TOTAL, Floats, Joint, correlations
+from gamdepm.aliases import Floats
+from gamdepm.biomass.joint import ALL, TOTAL, Joint, correlations
 from gamdepm.biomass.stratum_tables import TableSource, read_stratum_table
 from gamdepm.biomass.uncertainty import (
     KINDS,

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.linalg import block_diag
 
+from gamdepm.aliases import Floats
 from gamdepm.biomass.adult_table import FRACTIONS, read_adult_table
-from gamdepm.biomass.joint import ALL, Floats, Joint, checked_count
+from gamdepm.biomass.joint import ALL, Joint, checked_count
 from gamdepm.biomass.sample import ESTIMATED, AdultSample
 from gamdepm.biomass.stratum_tables import TableSource
 from gamdepm.errors import FitError, InputError, did_you_mean, warn

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gamdepm.aliases import Floats
 from gamdepm.biomass.eggs import EGGS
-from gamdepm.biomass.joint import Floats
 from gamdepm.errors import InputError, listed
 
 GRAMS_PER_TONNE = 1e6

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from gamdepm.biomass.fish_table import UNUSED_BATCH, FishTable, Mask
-from gamdepm.biomass.joint import Floats
+from gamdepm.aliases import Floats, Mask
+from gamdepm.biomass.fish_table import UNUSED_BATCH, FishTable
 from gamdepm.biomass.regressions import fit_line
 from gamdepm.biomass.sample import AdultSample, Conditions, chosen_rows
 from gamdepm.biomass.spawning import SpawningClasses

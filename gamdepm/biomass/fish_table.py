@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from gamdepm.biomass.joint import Floats
+from gamdepm.aliases import Floats, Mask
 from gamdepm.biomass.regressions import fit_line
 from gamdepm.biomass.sample import Conditions, read_strata
 from gamdepm.biomass.spawning import column_and_codes
@@ -16,8 +15,6 @@ from gamdepm.errors import FitError, InputError, listed, named_rows, warn
 from gamdepm.io.codes import as_list, read_codes
 from gamdepm.io.tables import Table
 from gamdepm.survey.conditions import one_of
-
-Mask = NDArray[np.bool_]
 
 # Columns that cannot change within one haul, so that a change shows an id used twice.
 OCCASIONS = ("year", "period", "survey", "cruise", "vessel", "country")

@@ -4,12 +4,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, listed
 from gamdepm.io.codes import code_key
-
-Floats = NDArray[np.float64]
 
 ALL = "all"
 """The stratum whose values serve every stratum that has none of its own."""
@@ -39,7 +37,7 @@ class Joint:
     source: str
     strata: tuple[str, ...]
     names: tuple[str, ...]
-    index: NDArray[np.intp]
+    index: Integers
     values: Floats
     covariance: Floats
     replicates: Floats | None = None

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from gamdepm.biomass.joint import Floats
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import FitError, InputError, did_you_mean
 
 FAMILIES = ("gaussian", "gamma", "quasipoisson", "negbin")
@@ -32,9 +31,7 @@ class Line:
     coefficients: pd.DataFrame
 
 
-def fit_line(
-    response: Floats, weight: Floats, use: NDArray[np.bool_], family: str, purpose: str
-) -> Line:
+def fit_line(response: Floats, weight: Floats, use: Mask, family: str, purpose: str) -> Line:
     """Regress on a weight among the fish in `use`: a straight line if Gaussian, else log-linear."""
     from gamdepm.gam import fit_gam  # a table of published parameters needs no solver
 

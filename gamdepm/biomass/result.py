@@ -11,8 +11,9 @@ import pandas as pd
 from scipy.linalg import block_diag
 from scipy.special import ndtr
 
+from gamdepm.aliases import Floats
 from gamdepm.biomass.equations import Equation
-from gamdepm.biomass.joint import TOTAL, Floats, Joint
+from gamdepm.biomass.joint import TOTAL, Joint
 from gamdepm.errors import InputError, did_you_mean, listed, warn
 from gamdepm.io.codes import code_key
 from gamdepm.production.estimates import estimate_table

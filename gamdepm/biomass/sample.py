@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gamdepm.aliases import Floats
 from gamdepm.biomass.adult_table import FRACTIONS
-from gamdepm.biomass.joint import ALL, TOTAL, Floats
+from gamdepm.biomass.joint import ALL, TOTAL
 from gamdepm.biomass.uncertainty import read_amounts, refuse, refuse_percentages
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.io.codes import code_key, read_codes

@@ -5,10 +5,7 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
-from gamdepm.biomass.joint import Floats
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import InputError
 from gamdepm.io.codes import as_list, read_codes
 from gamdepm.io.tables import Table
@@ -30,9 +27,9 @@ def column_and_codes(table: Table, option: Any, name: str) -> tuple[str, list[An
 class SpawningClasses:
     """Which fish were examined, which showed spawning, and over how many days."""
 
-    examined: NDArray[np.bool_]
-    spawned: NDArray[np.bool_]
-    day_zero: NDArray[np.bool_] | None
+    examined: Mask
+    spawned: Mask
+    day_zero: Mask | None
     days: float
 
     @classmethod
@@ -61,7 +58,7 @@ class SpawningClasses:
             )
         return cls(examined, spawned, early, float(days))
 
-    def tallies(self, hydrated: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+    def tallies(self, hydrated: Mask) -> tuple[Floats, Floats]:
         """What each fish adds to the number that spawn in a day, and to the number of females."""
         if self.day_zero is None:
             return self.spawned / self.days, self.examined.astype(float)

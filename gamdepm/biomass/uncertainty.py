@@ -4,9 +4,8 @@ import re
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from gamdepm.biomass.joint import Floats
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import InputError, listed, named_rows
 from gamdepm.io.tables import Table
 
@@ -28,7 +27,7 @@ def headers(table: Table) -> dict[str, str]:
     return found
 
 
-def refuse(table: Table, wrong: NDArray[np.bool_], column: str, fault: str, remedy: str) -> None:
+def refuse(table: Table, wrong: Mask, column: str, fault: str, remedy: str) -> None:
     """Raise an error that names the rows in which a column is wrong, if there are any."""
     if wrong.any():
         place = f" in {named_rows(table.rows[wrong])}" if len(table) > 1 else ""

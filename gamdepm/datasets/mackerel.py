@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import PathLike
 from gamdepm.datasets.download import download, is_intact
 from gamdepm.errors import StorageError
 from gamdepm.grid import Grid, latitude_strata, read_grid
@@ -59,7 +60,7 @@ class MackerelSurvey:
     grid: Grid
     adults: pd.DataFrame
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
+    def write(self, folder: PathLike) -> None:
         """Write stations.csv, grid.csv (centres, with no strata) and adults.csv to a folder."""
         for name, table in {
             "stations": self.hauls,
@@ -75,9 +76,7 @@ class MackerelSurvey:
         )
 
 
-def fetch_mackerel_1992(
-    *, cache: str | os.PathLike[str] | None = None, url: str = URL
-) -> MackerelSurvey:
+def fetch_mackerel_1992(*, cache: PathLike | None = None, url: str = URL) -> MackerelSurvey:
     """The survey of Borchers et al. (1997), from Simon Wood's R package gamair (GPL ≥ 2).
 
     Its two files, mack.rda and mackp.rda, are downloaded once and checked by SHA-256. If the

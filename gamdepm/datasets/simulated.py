@@ -1,6 +1,5 @@
 """A simulated egg survey whose true production and biomass are known."""
 
-import os
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -9,10 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gamdepm.aliases import Floats, PathLike
 from gamdepm.datasets import shelf
 from gamdepm.errors import InputError
 from gamdepm.grid import Grid, latitude_strata
-from gamdepm.grid.geodesy import KM_PER_DEGREE, Floats
+from gamdepm.grid.geodesy import KM_PER_DEGREE
 from gamdepm.io.export import write_csv
 from gamdepm.survey import Survey, read_survey
 
@@ -60,7 +60,7 @@ class SimulatedSurvey:
     true_biomass: pd.Series
     seed: int
 
-    def write(self, folder: str | os.PathLike[str]) -> None:
+    def write(self, folder: PathLike) -> None:
         """Write stations.csv, grid.csv (with its strata) and adults.csv to a folder."""
         write_csv(self.hauls, Path(folder) / "stations.csv")
         self.grid.to_file(Path(folder) / "grid.csv")

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import linalg
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import FitError, listed, warn
 from gamdepm.gam import splines, thin_plate
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.terms import Margin, smallest_size
 
 

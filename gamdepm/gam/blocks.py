@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.bases import Basis, LearnedBasis, learn_basis
 from gamdepm.gam.terms import Margin, Smooth, Term
 from gamdepm.gam.variables import Variable

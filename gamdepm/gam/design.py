@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import FitError, InputError, did_you_mean, listed, named_rows, warn
-from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.gam.blocks import Block, Levels, product_block, spline_blocks
 from gamdepm.gam.formula import Formula
 from gamdepm.gam.terms import MAX_COEFFICIENTS, Linear, Smooth, Term

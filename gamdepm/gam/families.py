@@ -11,8 +11,8 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit, gammaln, logit, xlogy
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import InputError, did_you_mean
-from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.gam.tweedie import tweedie_log_saturated
 
 

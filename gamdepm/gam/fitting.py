@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, named_rows, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.design import Design, learn_design
 from gamdepm.gam.families import Family, family_named
 from gamdepm.gam.formula import Formula, parse_formula

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 from gamdepm.gam.families import Family
 
 MAX_ITERATIONS = 200

@@ -13,8 +13,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, FormulaError, InputError
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.families import Family
 from gamdepm.gam.formula import Formula
 from gamdepm.gam.regression import Regression

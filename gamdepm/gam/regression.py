@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 from gamdepm.gam.design import Design
 from gamdepm.gam.families import Family
 from gamdepm.gam.pirls import Problem, cross_product, null_start, penalised_root, solve

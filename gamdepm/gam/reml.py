@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.aliases import Floats, Mask
 from gamdepm.gam.families import Family
 from gamdepm.gam.pirls import Problem, Solution, solve
 

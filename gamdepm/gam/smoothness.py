@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, optimize
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 from gamdepm.gam.design import Design
 from gamdepm.gam.families import Family
 from gamdepm.gam.pirls import Problem, null_start

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 
 
 def cubic_columns(x: Floats, knots: Floats, *, cyclic: bool) -> Floats:

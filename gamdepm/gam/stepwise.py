@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 from scipy.linalg import lapack
 
-from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.aliases import Floats, Mask
 from gamdepm.gam.design import independent_columns
 from gamdepm.gam.formula import Formula, parse_formula
 from gamdepm.gam.pirls import cross_product, null_start, penalised_root, solve

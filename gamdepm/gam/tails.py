@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 from gamdepm.gam.families import Tweedie
 
 #: Two rows: the log of the lower tail, and the log of the upper.

@@ -8,7 +8,7 @@ from scipy.linalg import blas
 from scipy.sparse.linalg import LinearOperator, eigsh
 from scipy.spatial.distance import cdist
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 
 MAX_KNOTS = 2000
 _BLOCK = 2**16  # entries of the radial matrix at a time, so that they stay in cache

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 
 _TERMS = np.arange(32)
 

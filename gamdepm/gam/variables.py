@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FormulaError, InputError, did_you_mean, listed, named_rows
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.syntax import Node
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {

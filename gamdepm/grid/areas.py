@@ -5,9 +5,10 @@ import re
 import numpy as np
 import shapely
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows, warn
 from gamdepm.grid.cells import Cells
-from gamdepm.grid.geodesy import KM_PER_DEGREE, Floats, continuous_longitude
+from gamdepm.grid.geodesy import KM_PER_DEGREE, continuous_longitude
 from gamdepm.io.headers import folded, without_unit
 from gamdepm.io.numbers import to_numbers
 from gamdepm.io.tables import Table

@@ -11,15 +11,8 @@ import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
-from gamdepm.grid.geodesy import (
-    Floats,
-    Integers,
-    Shapes,
-    as_positions,
-    box_area,
-    polygon_area,
-    wrap_longitude,
-)
+from gamdepm.aliases import Floats, Integers, Shapes
+from gamdepm.grid.geodesy import as_positions, box_area, polygon_area, wrap_longitude
 from gamdepm.grid.shapes import all_polygonal, around
 
 # About a centimetre east and less north, so that no diagonal edge lies along the nudge.

@@ -5,10 +5,11 @@ from importlib.resources import files
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from shapely.affinity import translate
 
-from gamdepm.grid.geodesy import Floats, wrap_longitude
+from gamdepm.aliases import Floats, Mask
+from gamdepm.grid.geodesy import wrap_longitude
 from gamdepm.grid.shapes import polygonal
 
 # Lakes and the islands in them, levels 2 to 4, count as land: no marine egg survey goes there.
@@ -56,7 +57,7 @@ def land(west: float, south: float, east: float, north: float) -> shapely.Geomet
     return polygonal(shapely.union_all(pieces))
 
 
-def on_land(lon: ArrayLike, lat: ArrayLike) -> NDArray[np.bool_]:
+def on_land(lon: ArrayLike, lat: ArrayLike) -> Mask:
     """Whether each position is on land. The shoreline is good to about 1 km.
 
     >>> on_land([-3.7, -8.0], [40.4, 47.0]).tolist()

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.cells import transform
-from gamdepm.grid.geodesy import Floats, local_km, nearest, wrap_longitude
+from gamdepm.grid.geodesy import local_km, nearest, wrap_longitude
 from gamdepm.grid.grid import Grid
 from gamdepm.grid.options import choose, number
 from gamdepm.grid.regions import as_table, known_positions, local_centre

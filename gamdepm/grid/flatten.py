@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed, warn
 from gamdepm.grid.areas import AREA_COLUMN
 from gamdepm.grid.cells import transform
-from gamdepm.grid.geodesy import Floats, continuous_longitude
+from gamdepm.grid.geodesy import continuous_longitude
 from gamdepm.grid.layout import CRS_COLUMN, EDGE_COLUMNS
 from gamdepm.grid.options import check_count
 from gamdepm.grid.spacing import IrregularError, even_axis

@@ -2,13 +2,10 @@
 
 import numpy as np
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, did_you_mean
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
-Shapes = NDArray[np.object_]
 
 EARTH_RADIUS = 6371008.8
 KM_PER_DEGREE = EARTH_RADIUS * np.pi / 180 / 1000

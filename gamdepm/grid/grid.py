@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +14,10 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from gamdepm.aliases import Floats, Integers, PathLike
 from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.grid.cells import Cells
-from gamdepm.grid.geodesy import Floats, Integers, as_positions
+from gamdepm.grid.geodesy import as_positions
 from gamdepm.grid.strata import TOTAL, sparse_column
 from gamdepm.grid.stratify import UNASSIGNED, Division, stratify
 
@@ -319,7 +319,7 @@ class Grid:
 
     def to_file(
         self,
-        path: str | os.PathLike[str],
+        path: PathLike,
         values: Mapping[str, ArrayLike] | None = None,
         *,
         units: Mapping[str, str] | None = None,

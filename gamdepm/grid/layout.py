@@ -8,15 +8,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.areas import AREA_COLUMN
 from gamdepm.grid.cells import Cells, Lattice, transform
-from gamdepm.grid.geodesy import (
-    Floats,
-    central_longitude,
-    continuous_longitude,
-    wrap_longitude,
-)
+from gamdepm.grid.geodesy import central_longitude, continuous_longitude, wrap_longitude
 from gamdepm.grid.options import cell_size
 from gamdepm.grid.rectangles import parse_rectangles
 from gamdepm.grid.regions import holds_polygons

@@ -1,6 +1,5 @@
 """Grids described by plain values, as in a TOML file, and the ready-made ones."""
 
-import os
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -8,6 +7,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any
 
+from gamdepm.aliases import PathLike
 from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.grid.covariates import with_columns
 from gamdepm.grid.grid import Grid
@@ -102,9 +102,7 @@ def _one_of(table: Mapping[str, Any], title: str, keys: tuple[str, ...]) -> str:
     return given[0]
 
 
-def build_grid(
-    recipe: Mapping[str, Any], *, folder: str | os.PathLike[str] = ".", hauls: Any = None
-) -> Grid:
+def build_grid(recipe: Mapping[str, Any], *, folder: PathLike = ".", hauls: Any = None) -> Grid:
     """A grid from a recipe: the arguments of the grid functions as plain values.
 
     One of ``file`` (`read_grid`), ``region`` (`make_grid`) and ``ready_made`` (`load_grid`) gives

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed
-from gamdepm.grid.geodesy import Floats, wrap_longitude
+from gamdepm.grid.geodesy import wrap_longitude
 
 # Columns run from 44°W: A has only four, and there is no I. Rows run from 01 at 36°N.
 _COLUMNS = [f"A{digit}" for digit in range(4)] + [

@@ -9,14 +9,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, named_rows, warn
-from gamdepm.grid.geodesy import (
-    Floats,
-    continuous_longitude,
-    local_degrees,
-    local_km,
-    wrap_longitude,
-)
+from gamdepm.grid.geodesy import continuous_longitude, local_degrees, local_km, wrap_longitude
 from gamdepm.grid.shapes import geometry_of, is_polygonal, polygonal, read_polygons
 from gamdepm.io.positions import read_positions
 from gamdepm.io.tables import Table, read_table

@@ -6,8 +6,9 @@ import numpy as np
 import shapely
 from shapely.affinity import translate
 
+from gamdepm.aliases import Floats, Shapes
 from gamdepm.errors import InputError, named_rows
-from gamdepm.grid.geodesy import Floats, Shapes, wrap_longitude
+from gamdepm.grid.geodesy import wrap_longitude
 
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 

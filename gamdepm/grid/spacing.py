@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.grid.cells import Lattice
-from gamdepm.grid.geodesy import Floats, Integers
 
 # Grids are laid out in whole parts of a degree, or in decimals; the simplest come first.
 _DENOMINATORS = (1, 2, 4, 5, 10, 3, 6, 8, 12, 20, 15, 16, 24, 25, 30, 40, 50, 60, 100, 120, 240)

@@ -12,9 +12,10 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, listed, named_rows
 from gamdepm.grid.cells import Cells, nudged, polygon_finder
-from gamdepm.grid.geodesy import Floats, Integers, box_area, polygon_area
+from gamdepm.grid.geodesy import box_area, polygon_area
 from gamdepm.grid.shapes import around, polygonal, read_polygons, unwrap_all
 
 TOTAL = "total"

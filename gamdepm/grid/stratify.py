@@ -13,9 +13,10 @@ import pandas as pd
 import shapely
 from scipy import sparse
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.cells import Cells
-from gamdepm.grid.geodesy import Floats, Integers, nearest
+from gamdepm.grid.geodesy import nearest
 from gamdepm.grid.options import choose
 from gamdepm.grid.shapes import all_polygonal, polygonal
 from gamdepm.grid.strata import (

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 import gamdepm
+from gamdepm.aliases import PathLike
 from gamdepm.errors import InputError, listed
 from gamdepm.grid.areas import AREA_COLUMN
 from gamdepm.grid.cells import Lattice, transform
@@ -225,7 +225,7 @@ def _frame(grid: Grid, columns: dict[str, Any]) -> pd.DataFrame:
 
 def write_grid(
     grid: Grid,
-    path: str | os.PathLike[str],
+    path: PathLike,
     values: Mapping[str, ArrayLike] | None,
     units: Mapping[str, str] | None,
 ) -> None:

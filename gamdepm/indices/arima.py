@@ -9,8 +9,8 @@ import warnings
 
 import numpy as np
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, warn
-from gamdepm.gam.arrays import Floats
 
 
 def fit_arima(y: Floats, order: tuple[int, int, int]) -> tuple[Floats, Floats, Floats]:

@@ -8,8 +8,8 @@ import shapely
 from scipy import sparse
 from scipy.spatial import KDTree
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.grid import Grid
 from gamdepm.grid.geodesy import nearest, wrap_longitude
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, listed, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.variables import as_label
 from gamdepm.indices.drawing import labelled_axes
 from gamdepm.indices.inputs import (

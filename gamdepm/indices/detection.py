@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import InputError, listed
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices.inputs import amounts, choice, positive
 
 Habitat = ArrayLike | Callable[[Floats], ArrayLike]
@@ -22,7 +22,7 @@ _BLOCK = 500_000
 class Sites:
     """Sites in the order sampled, and the model of their samples (eqs. 12, 13, 25, 26, 29)."""
 
-    found: NDArray[np.bool_]
+    found: Mask
     habitat: Floats
     efficiency: Floats
     habitat_curve: Callable[[Floats], ArrayLike] | None
@@ -54,7 +54,7 @@ class Sites:
         )
 
     @cached_property
-    def _kinds(self) -> tuple["Sites", NDArray[np.intp]]:
+    def _kinds(self) -> tuple["Sites", Integers]:
         kinds, counts = np.unique(
             np.column_stack([self.found, self.habitat, self.efficiency]), axis=0, return_counts=True
         )

@@ -6,10 +6,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.variables import as_label
 from gamdepm.io.tables import Table
 
@@ -68,7 +67,7 @@ def names(value: str | Iterable[str]) -> list[str]:
     return [value] if isinstance(value, str) else list(dict.fromkeys(value))
 
 
-def refuse_rows(table: Table, column: str, mask: NDArray[np.bool_], fault: str) -> None:
+def refuse_rows(table: Table, column: str, mask: Mask, fault: str) -> None:
     """Raise an error that names the rows in `mask`, if there are any."""
     if mask.any():
         raise InputError(

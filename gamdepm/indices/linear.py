@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, GamdepmWarning, listed, warn
 from gamdepm.gam import Regression, fit_gam
-from gamdepm.gam.arrays import Floats
 
 #: One column, or the columns of an interaction.
 Term: TypeAlias = tuple[str, ...]

@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices import inputs
 from gamdepm.indices.linear import LinearModel, Term, backward
 

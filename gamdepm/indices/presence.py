@@ -13,8 +13,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import logsumexp
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices.detection import Habitat, Sites, log_prior, prior_name, quadrature, read_sites
 from gamdepm.indices.drawing import labelled_axes
 from gamdepm.indices.inputs import positive

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices import inputs
 from gamdepm.indices.inputs import Source
 from gamdepm.io.tables import read_table

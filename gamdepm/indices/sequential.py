@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices.detection import Sites, prior_name, quadrature, read_sites
 from gamdepm.indices.drawing import labelled_axes
 from gamdepm.indices.inputs import amounts, positive

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, listed, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices.arima import fill_gaps, fit_arima, precision
 from gamdepm.indices.drawing import labelled_axes, positions
 from gamdepm.indices.inputs import Source, as_numbers, number_column, positive

@@ -11,8 +11,8 @@ import pandas as pd
 from scipy import stats
 from scipy.special import expit
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, listed, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.indices import inputs
 from gamdepm.indices.drawing import draw_limits, labelled_axes, positions
 from gamdepm.indices.inputs import Source

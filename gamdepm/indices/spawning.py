@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.grid import Grid
 from gamdepm.grid.geodesy import nearest
 from gamdepm.indices.inputs import amounts, positive

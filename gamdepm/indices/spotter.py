@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, did_you_mean, listed, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.variables import as_label
 from gamdepm.indices import inputs
 from gamdepm.indices.drawing import draw_limits, labelled_axes, plain, positions

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import FitError, InputError, named_rows, warn
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.grid import Grid
 from gamdepm.indices import inputs
 from gamdepm.indices.blocks import make_blocks

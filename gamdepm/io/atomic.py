@@ -6,11 +6,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from gamdepm.aliases import PathLike
 from gamdepm.errors import StorageError
 
 
 @contextmanager
-def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
+def atomic_path(path: PathLike) -> Iterator[Path]:
     """Yield a temporary sibling of `path`, which replaces `path` if the block succeeds.
 
     The sibling does not exist yet and has the same suffix, since writers choose their format by

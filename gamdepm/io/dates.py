@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from .headers import folded
+from gamdepm.io.headers import folded
 
 _MONTH_NAMES = (
     "jan ene", "feb fev", "mar", "apr abr avr", "may mai", "jun juin",

@@ -1,7 +1,6 @@
 """Saved work: JSON files that name their format and its version."""
 
 import json
-import os
 from collections.abc import Iterable, Mapping
 from hashlib import sha256
 from pathlib import Path
@@ -10,13 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from gamdepm import __version__
+from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import StorageError
 from gamdepm.io.atomic import atomic_path
-
-PathLike = str | os.PathLike[str]
 
 
 def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
@@ -58,7 +56,7 @@ def damaged(path: PathLike, kind: str) -> StorageError:
     )
 
 
-def floats(values: Any) -> NDArray[np.float64]:
+def floats(values: Any) -> Floats:
     """An array as it was written; null is NaN."""
     return np.array(values, dtype=float)
 

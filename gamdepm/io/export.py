@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from gamdepm.aliases import PathLike
 from gamdepm.errors import StorageError
 from gamdepm.io.atomic import atomic_path
 
@@ -32,9 +32,7 @@ def as_text(value: object) -> object:
     return value
 
 
-def write_csv(
-    frame: pd.DataFrame, path: str | os.PathLike[str], *, index: bool | None = None
-) -> None:
+def write_csv(frame: pd.DataFrame, path: PathLike, *, index: bool | None = None) -> None:
     """Write a UTF-8 CSV in which text stays text and numbers keep every digit.
 
     By default the index is written if it has a name. A file with any character outside ASCII
@@ -63,7 +61,7 @@ def write_csv(
         )
 
 
-def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
+def write_netcdf(dataset: xr.Dataset, path: PathLike) -> None:
     """Write a compressed NetCDF-4 file. Coordinates get no fill value, as CF asks."""
     legal = _distinct(
         re.sub(r"^(?=\W)", "_", re.sub(r"[/\x00-\x1f]", "_", str(name).strip())) or "_"
@@ -85,7 +83,7 @@ def write_netcdf(dataset: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 def write_geopackage(
     frame: gpd.GeoDataFrame,
-    path: str | os.PathLike[str],
+    path: PathLike,
     *,
     metadata: Mapping[str, str] | None = None,
 ) -> None:

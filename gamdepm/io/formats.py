@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import GamdepmError, InputError, did_you_mean, listed
-from .headers import folded
-from .numbers import parse_number, settled
-from .sheets import Sheet, tabulate
-from .text import decode, split
+from gamdepm.errors import GamdepmError, InputError, did_you_mean, listed
+from gamdepm.io.headers import folded
+from gamdepm.io.numbers import parse_number, settled
+from gamdepm.io.sheets import Sheet, tabulate
+from gamdepm.io.text import decode, split
 
 MAX_BYTES = 250_000_000
 MAX_ROWS = 5_000_000

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gamdepm.aliases import PathLike
 from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.io.headers import folded, position_role
 
@@ -31,7 +32,7 @@ def is_netcdf(source: object) -> bool:
     return type(source).__module__.startswith("xarray.")
 
 
-def local_file(source: str | os.PathLike[str]) -> Path:
+def local_file(source: PathLike) -> Path:
     """A file on this computer. The raster libraries would otherwise open web addresses too."""
     path = Path(source).expanduser()
     if not path.is_file():

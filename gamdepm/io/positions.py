@@ -8,11 +8,11 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed, named_rows, warn
-from .headers import folded, header_direction, position_role, without_unit
-from .numbers import parse_number, to_numbers
-from .projections import coordinate_system, to_wgs84
-from .tables import Table
+from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.io.headers import folded, header_direction, position_role, without_unit
+from gamdepm.io.numbers import parse_number, to_numbers
+from gamdepm.io.projections import coordinate_system, to_wgs84
+from gamdepm.io.tables import Table
 
 Columns: TypeAlias = str | Sequence[str] | None
 

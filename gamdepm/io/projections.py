@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
-from .tables import Table
+from gamdepm.errors import InputError
+from gamdepm.io.tables import Table
 
 
 def coordinate_system(crs: Any) -> Any:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, named_rows, warn
-from .headers import position_role, tidy
-from .numbers import MISSING_MARKS, column_mark, decimal_marks, parse_number, settled
+from gamdepm.errors import InputError, named_rows, warn
+from gamdepm.io.headers import position_role, tidy
+from gamdepm.io.numbers import MISSING_MARKS, column_mark, decimal_marks, parse_number, settled
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°º#].{0,2}|(?:[kcm]?m|k?g|h|d|s|n|t|nm)\^?[23²³]?|units?|text|psu|ppt|count"

@@ -10,11 +10,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, did_you_mean, listed, named_rows
-from .dates import parse_dates
-from .formats import MAX_ROWS, check_size, read_file
-from .headers import folded, position_role, tidy, without_unit
-from .numbers import MISSING_MARKS, is_ambiguous, parse_number, settled, to_numbers
+from gamdepm.aliases import PathLike
+from gamdepm.errors import InputError, did_you_mean, listed, named_rows
+from gamdepm.io.dates import parse_dates
+from gamdepm.io.formats import MAX_ROWS, check_size, read_file
+from gamdepm.io.headers import folded, position_role, tidy, without_unit
+from gamdepm.io.numbers import MISSING_MARKS, is_ambiguous, parse_number, settled, to_numbers
 
 Code: TypeAlias = str | float
 MissingValues: TypeAlias = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]]
@@ -156,7 +157,7 @@ class Table:
         return missing | column.astype(str).str.strip().str.lower().isin(MISSING_MARKS).to_numpy()
 
 
-TableSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
+TableSource: TypeAlias = PathLike | pd.DataFrame | Table
 
 
 def read_table(

@@ -8,7 +8,7 @@ from collections import Counter
 from contextlib import suppress
 from itertools import islice
 
-from ..errors import InputError, warn
+from gamdepm.errors import InputError, warn
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, did_you_mean
-from gamdepm.gam.arrays import Floats
 from gamdepm.grid import Grid
 from gamdepm.io.codes import code_key
 from gamdepm.production.domain import chunks

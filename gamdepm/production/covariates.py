@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows
 from gamdepm.gam import Formula, parse_formula
-from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.gam.design import factor_levels, unseen_level
 from gamdepm.gam.terms import Smooth
 from gamdepm.gam.variables import as_labels, levels_of

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import FitError, GamdepmError, InputError, listed, named_rows, warn
-from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.grid.geodesy import central_longitude, local_km, wrap_longitude
 from gamdepm.production.covariates import KILOMETRES, Covariates
 from gamdepm.production.fit import Fit

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import InputError, warn
-from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.grid import Grid
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.footprint import among_hauls

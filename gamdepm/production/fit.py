@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import InputError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.grid import Grid
-from gamdepm.io.documents import PathLike
 from gamdepm.production.checks import Checks, run_checks
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import (
     FitError,
     GamdepmError,
@@ -16,7 +17,6 @@ from gamdepm.errors import (
     warn,
 )
 from gamdepm.gam import Regression, fit_gam
-from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.gam.variables import levels_of
 from gamdepm.production.covariates import Covariates, complete_survey
 from gamdepm.production.fit import Fit

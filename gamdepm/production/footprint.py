@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.aliases import Floats, Mask
 from gamdepm.grid.coast import on_land
 from gamdepm.grid.geodesy import central_longitude, local_degrees, local_km
 

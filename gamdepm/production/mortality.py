@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.variables import as_labels, levels_of
 from gamdepm.io.headers import folded
 from gamdepm.production.domain import chunks

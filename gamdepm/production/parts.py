@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.gam import Regression
-from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.gam.families import PoissonLink
 
 #: The column of prepared covariates that holds each row's level of a delta model's `by`.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from gamdepm.aliases import Mask
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows
 from gamdepm.io.codes import as_list, code_key, read_codes
 from gamdepm.io.tables import Table, TableSource, read_table
@@ -141,7 +142,7 @@ def read_periods(
     return periods
 
 
-def _refuse(table: Table, wrong: NDArray[np.bool_], fault: str) -> None:
+def _refuse(table: Table, wrong: Mask, fault: str) -> None:
     if wrong.any():
         raise InputError(f"{table.name}: {fault} in {named_rows(table.rows[wrong])}. Correct it.")
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from gamdepm.gam.arrays import Floats, Mask
+from gamdepm.aliases import Floats, Mask
 from gamdepm.production.parts import Part
 
 

@@ -2,14 +2,11 @@
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 from scipy import sparse
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.grid.grid import Grid
 from gamdepm.production.periods import Periods
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
 
 # Cells closer than this share of their width touch: corners in files are rounded.
 TOUCHING = 1e-3

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, listed, named_rows
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.grid import Grid
 from gamdepm.production.footprint import among_hauls
 from gamdepm.production.periods import Periods, read_periods

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, did_you_mean
-from gamdepm.gam.arrays import Floats
 from gamdepm.production.covariates import Covariates
 
 YEAR = 365

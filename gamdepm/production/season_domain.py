@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 from scipy.spatial import ConvexHull, QhullError
 
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import InputError, listed, warn
-from gamdepm.gam.arrays import Floats, Integers, Mask
 from gamdepm.grid.geodesy import local_km
 from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain

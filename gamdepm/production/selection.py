@@ -9,9 +9,9 @@ from numbers import Real
 
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, GamdepmWarning, InputError, did_you_mean, listed, warn
 from gamdepm.gam import Formula, Regression, fit_gam, parse_formula
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.stepwise import STAGES, Search, Step, as_candidates
 from gamdepm.gam.terms import Term
 from gamdepm.gam.variables import levels_of

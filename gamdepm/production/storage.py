@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from gamdepm.aliases import PathLike
 from gamdepm.errors import GamdepmError
 from gamdepm.gam.stepwise import Step
 from gamdepm.gam.storage import regression_as_data, regression_from_data
 from gamdepm.io.documents import (
-    PathLike,
     damaged,
     fingerprint,
     floats,

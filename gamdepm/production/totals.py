@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, named_rows, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.production.domain import Domain, chunks
 from gamdepm.production.estimates import estimate_table
 from gamdepm.production.parts import Part

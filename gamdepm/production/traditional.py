@@ -9,20 +9,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, did_you_mean, listed, named_rows, warn
 from gamdepm.grid.grid import Grid
 from gamdepm.io.codes import as_list, code_key
 from gamdepm.io.tables import TableSource
 from gamdepm.production.estimates import estimate_table
 from gamdepm.production.periods import DAY, Periods, read_periods
-from gamdepm.production.rectangle_means import (
-    Floats,
-    Integers,
-    cell_shapes,
-    common_cv,
-    day_weights,
-    fill_in_matrix,
-)
+from gamdepm.production.rectangle_means import cell_shapes, common_cv, day_weights, fill_in_matrix
 from gamdepm.survey import Survey
 
 FEW_DEGREES_OF_FREEDOM = 10

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import linalg, sparse
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.gam import Regression
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.families import QuasiPoisson
 from gamdepm.production.parts import Part
 from gamdepm.production.prediction import part_slices

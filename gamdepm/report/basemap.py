@@ -10,10 +10,11 @@ from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.lines import Line2D
 from matplotlib.tri import Triangulation
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError
 from gamdepm.grid import Grid
 from gamdepm.grid.coast import land
-from gamdepm.grid.geodesy import Floats, wrap_longitude
+from gamdepm.grid.geodesy import wrap_longitude
 from gamdepm.indices.drawing import plain
 from gamdepm.io.headers import folded
 from gamdepm.report.axes import inches

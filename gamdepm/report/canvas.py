@@ -11,9 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.path import Path
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError
 from gamdepm.grid import Grid
-from gamdepm.grid.geodesy import Floats, longitude_range, wrap_longitude
+from gamdepm.grid.geodesy import longitude_range, wrap_longitude
 
 _MARGIN = 0.05  # of the longer side, around what is drawn
 _NARROWEST = 0.45  # one side over the other, so that a single transect still has a map around it

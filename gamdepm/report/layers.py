@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, did_you_mean
 from gamdepm.gam.variables import as_labels, levels_of
 from gamdepm.grid import Grid
-from gamdepm.grid.geodesy import Floats
 from gamdepm.production import Fit
 from gamdepm.production.annual import AnnualProduction
 from gamdepm.production.traditional import TraditionalProduction

@@ -9,8 +9,8 @@ from matplotlib.collections import PathCollection
 from matplotlib.lines import Line2D
 from scipy.spatial import KDTree
 
+from gamdepm.aliases import Floats
 from gamdepm.grid import Grid
-from gamdepm.grid.geodesy import Floats
 from gamdepm.report.canvas import Canvas, polygon_paths
 from gamdepm.report.scales import Scale
 from gamdepm.survey import Survey

@@ -10,8 +10,8 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError
-from gamdepm.grid.geodesy import Floats
 from gamdepm.indices.drawing import plain
 
 Kind = Literal["density", "probability", "cv", "residual", "flag", "number", "signed"]

@@ -14,9 +14,9 @@ from matplotlib.patches import Patch
 from matplotlib.transforms import ScaledTranslation
 from numpy.typing import ArrayLike
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError
 from gamdepm.grid import Grid
-from gamdepm.grid.geodesy import Floats
 from gamdepm.report import basemap, marks
 from gamdepm.report.axes import given_axes, inches
 from gamdepm.report.canvas import Canvas, Region

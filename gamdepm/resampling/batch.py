@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.gam import Family
-from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.gam.pirls import cross_product, penalised_root
 
 _NEWTON_STEPS = 25

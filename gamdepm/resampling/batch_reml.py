@@ -12,8 +12,8 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import digamma
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.gam import Family, Regression
-from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.gam.reml import TOLERANCE, newton_step
 from gamdepm.gam.smoothness import restart, ridge_for
 from gamdepm.gam.terms import Smooth

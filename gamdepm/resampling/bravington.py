@@ -12,8 +12,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy import special
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.gam import Family
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.resampling.counts import CountLaw, CountQuantiles
 from gamdepm.resampling.parametric import SMALLEST, gamma_shape
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import StorageError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.io.documents import floats, read_document, write_document
 from gamdepm.resampling.provenance import difference
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from gamdepm.gam.arrays import Floats, Integers
+from gamdepm.aliases import Floats, Integers
 
 _UNDERFLOW = 1e-280
 _WIDEST_TABLE = 2048

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from gamdepm.aliases import Floats
 from gamdepm.gam import Family
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.families import Binomial, NegativeBinomial, Tweedie
 
 #: Gamma draws of a very small shape can underflow, and a positive haul must stay positive.

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
+from gamdepm.aliases import Floats
 from gamdepm.gam import Regression
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.pirls import Problem
 from gamdepm.production import Fit
 from gamdepm.production.parts import groups_given_presence

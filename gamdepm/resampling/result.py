@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import FitError, InputError, did_you_mean, warn
-from gamdepm.gam.arrays import Floats
-from gamdepm.io.documents import PathLike, damaged, floats, read_document, write_document
+from gamdepm.io.documents import damaged, floats, read_document, write_document
 from gamdepm.production.estimates import estimate_table
 from gamdepm.production.totals import totals_table
 

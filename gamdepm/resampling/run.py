@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
+from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import InputError, StorageError, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.threads import one_thread
 from gamdepm.grid import Grid
-from gamdepm.io.documents import PathLike
 from gamdepm.production import Fit
 from gamdepm.production.season import Season
 from gamdepm.resampling import tally

@@ -9,8 +9,8 @@ from typing import Any
 import joblib
 import numpy as np
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import GamdepmError, InputError
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.threads import one_thread
 from gamdepm.resampling.schemes import Scheme
 

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.random import Generator
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import GamdepmError, GamdepmWarning, InputError, did_you_mean, warn
-from gamdepm.gam.arrays import Floats
 from gamdepm.production import Fit
 from gamdepm.production.variance import posterior_root
 from gamdepm.resampling.refits import Refits

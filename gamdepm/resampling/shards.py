@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import PathLike
 from gamdepm.errors import InputError, StorageError, listed, warn
-from gamdepm.io.documents import PathLike
 from gamdepm.resampling.provenance import difference
 from gamdepm.resampling.result import Bootstrap, load_bootstrap
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.random import Generator
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, did_you_mean, named_rows, warn
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.families import Binomial, NegativeBinomial
 from gamdepm.gam.pirls import Problem
 from gamdepm.gam.variables import as_labels

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 from gamdepm.production import Fit
 from gamdepm.production.domain import chunks
 from gamdepm.production.prediction import Predictor

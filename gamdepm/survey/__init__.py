@@ -1,10 +1,10 @@
 """Hauls: their eggs, their exposure, and the layouts that they come in."""
 
-from .calcofi import read_calcofi_survey
-from .development import DevelopmentCurve
-from .hauls import Survey
-from .ices import read_ices_survey
-from .reading import read_survey, survey_problems
+from gamdepm.survey.calcofi import read_calcofi_survey
+from gamdepm.survey.development import DevelopmentCurve
+from gamdepm.survey.hauls import Survey
+from gamdepm.survey.ices import read_ices_survey
+from gamdepm.survey.reading import read_survey, survey_problems
 
 __all__ = [
     "DevelopmentCurve",

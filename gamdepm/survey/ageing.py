@@ -6,12 +6,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..errors import InputError, listed
-from ..io.codes import code_key
-from .development import find_curve
-from .exposure import HOURS, read_temperature
-from .findings import Findings, Quantity, alternatives
-from .sampling import StageDuration
+from gamdepm.errors import InputError, listed
+from gamdepm.io.codes import code_key
+from gamdepm.survey.development import find_curve
+from gamdepm.survey.exposure import HOURS, read_temperature
+from gamdepm.survey.findings import Findings, Quantity, alternatives
+from gamdepm.survey.sampling import StageDuration
 
 ByStage: TypeAlias = Quantity | Mapping[str, Quantity]
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, listed, named_rows, warn
-from ..io.tables import Table, TableSource, read_table
-from .conditions import one_of
-from .hauls import Survey
-from .reading import read_survey
+from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.io.tables import Table, TableSource, read_table
+from gamdepm.survey.conditions import one_of
+from gamdepm.survey.hauls import Survey
+from gamdepm.survey.reading import read_survey
 
 _SPECIES = ("scientific_name", "common_name", "calcofi_species_code", "itis_tsn")
 _TOW = (

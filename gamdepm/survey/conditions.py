@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, did_you_mean, listed, named_rows, warn
-from ..io.headers import spelling
-from ..io.numbers import parse_number, to_numbers
-from ..io.tables import Table
+from gamdepm.errors import InputError, did_you_mean, listed, named_rows, warn
+from gamdepm.io.headers import spelling
+from gamdepm.io.numbers import parse_number, to_numbers
+from gamdepm.io.tables import Table
 
 
 def reasons_against(

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed, warn
-from ..io.headers import spelling
-from ..io.numbers import to_numbers
-from ..io.tables import Table
-from .findings import Findings
+from gamdepm.errors import InputError, listed, warn
+from gamdepm.io.headers import spelling
+from gamdepm.io.numbers import to_numbers
+from gamdepm.io.tables import Table
+from gamdepm.survey.findings import Findings
 
 if TYPE_CHECKING:
-    from ..grid import Grid
+    from gamdepm.grid import Grid
 
 DISTANCE_COLUMN = "km_to_nearest_cell"
 
@@ -66,7 +66,7 @@ def from_grid(
     hauls: Table, grid: "Grid", names: list[str], max_distance: float | None
 ) -> dict[str, np.ndarray]:
     """The values of each haul's cell, or of the nearest cell for a haul just outside the grid."""
-    from ..grid.geodesy import nearest
+    from gamdepm.grid.geodesy import nearest
 
     if {"lon", "lat"} & set(names):
         raise InputError('The hauls keep their own "lon" and "lat": leave those out of the names.')

@@ -8,7 +8,7 @@ from numbers import Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, did_you_mean
+from gamdepm.errors import InputError, did_you_mean
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..errors import InputError, did_you_mean, warn
-from ..io.headers import folded
-from .development import CURVES, DevelopmentCurve, find_curve
-from .findings import Findings, Quantity, alternatives, described
-from .sampling import FLOWMETER, Sampling, StageDuration
+from gamdepm.errors import InputError, did_you_mean, warn
+from gamdepm.io.headers import folded
+from gamdepm.survey.development import CURVES, DevelopmentCurve, find_curve
+from gamdepm.survey.findings import Findings, Quantity, alternatives, described
+from gamdepm.survey.sampling import FLOWMETER, Sampling, StageDuration
 
 # Stage I lasts 1 to 4 days in mackerel, which is 24 to 96 hours.
 _LONGEST_DAYS = 10

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed, named_rows, warn
-from ..io.tables import Table
+from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.io.tables import Table
 
 # A column, a number, or a list of them of which each haul takes the first that has a value.
 Quantity: TypeAlias = str | float | Sequence[str | float]

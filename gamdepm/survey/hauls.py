@@ -9,16 +9,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ..errors import InputError
-from ..io.tables import Table
-from .conditions import reasons_against
-from .covariates import from_grid, model_columns
-from .findings import Findings, exclusions
+from gamdepm.errors import InputError
+from gamdepm.io.tables import Table
+from gamdepm.survey.conditions import reasons_against
+from gamdepm.survey.covariates import from_grid, model_columns
+from gamdepm.survey.findings import Findings, exclusions
 
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from ..grid import Grid
+    from gamdepm.grid import Grid
 
 
 def _unset() -> np.ndarray:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listed, named_rows, warn
-from ..io.tables import Table, TableSource, read_table
-from .conditions import one_of
-from .findings import Findings
-from .hauls import Survey
-from .reading import read_survey
+from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.io.tables import Table, TableSource, read_table
+from gamdepm.survey.conditions import one_of
+from gamdepm.survey.findings import Findings
+from gamdepm.survey.hauls import Survey
+from gamdepm.survey.reading import read_survey
 
 _FLOWMETER = {
     "revolutions": "FlowIntRevs",

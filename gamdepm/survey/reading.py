@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, did_you_mean, warn
-from ..io.positions import Columns, read_positions
-from ..io.tables import MissingValues, TableSource, read_table
-from .conditions import reasons_against
-from .covariates import model_columns
-from .exposure import read_exposure, read_response
-from .findings import Findings, Quantity, alternatives
-from .hauls import Survey
-from .plausibility import check_positions
-from .sampling import Sampling, StageDuration
-from .timing import read_dates
+from gamdepm.errors import InputError, did_you_mean, warn
+from gamdepm.io.positions import Columns, read_positions
+from gamdepm.io.tables import MissingValues, TableSource, read_table
+from gamdepm.survey.conditions import reasons_against
+from gamdepm.survey.covariates import model_columns
+from gamdepm.survey.exposure import read_exposure, read_response
+from gamdepm.survey.findings import Findings, Quantity, alternatives
+from gamdepm.survey.hauls import Survey
+from gamdepm.survey.plausibility import check_positions
+from gamdepm.survey.sampling import Sampling, StageDuration
+from gamdepm.survey.timing import read_dates
 
 
 def read_survey(

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TypeAlias
 
-from ..errors import InputError, listed
-from .development import DevelopmentCurve
-from .findings import Quantity
+from gamdepm.errors import InputError, listed
+from gamdepm.survey.development import DevelopmentCurve
+from gamdepm.survey.findings import Quantity
 
 StageDuration: TypeAlias = Quantity | DevelopmentCurve | Mapping[str, float]
 

@@ -10,15 +10,15 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, did_you_mean, named_rows, warn
-from ..io.codes import code_text, read_codes
-from ..io.tables import TableSource, read_table
-from .ageing import Ageing, ByStage
-from .exposure import read_response
-from .findings import Findings, Quantity
-from .hauls import Survey
-from .reading import read_survey
-from .sampling import Sampling, StageDuration
+from gamdepm.errors import InputError, did_you_mean, named_rows, warn
+from gamdepm.io.codes import code_text, read_codes
+from gamdepm.io.tables import TableSource, read_table
+from gamdepm.survey.ageing import Ageing, ByStage
+from gamdepm.survey.exposure import read_response
+from gamdepm.survey.findings import Findings, Quantity
+from gamdepm.survey.hauls import Survey
+from gamdepm.survey.reading import read_survey
+from gamdepm.survey.sampling import Sampling, StageDuration
 
 AGE, WIDTH, STAGE = "age", "stage_duration", "stage"
 Eggs: TypeAlias = str | Sequence[str] | Mapping[str, str]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
-from ..io.tables import Table
-from .findings import Findings
+from gamdepm.errors import InputError, warn
+from gamdepm.io.tables import Table
+from gamdepm.survey.findings import Findings
 
 
 def read_dates(
