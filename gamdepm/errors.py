@@ -2,7 +2,8 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from inspect import currentframe
 from pathlib import Path
 
@@ -38,6 +39,13 @@ def warn(message: str) -> None:
     while frame is not None and Path(frame.f_code.co_filename).is_relative_to(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, GamdepmWarning, stacklevel=level)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hide gamdepm's warnings in work that is only a means to a result, or a rehearsal of it."""
+    with warnings.catch_warnings(action="ignore", category=GamdepmWarning):
+        yield
 
 
 def listed(items: Iterable[object], *, quote: bool = False, most: int = 8) -> str:

@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *("aliases", "errors", "io", "grid", "survey", "gam", "production", "resampling"),
+    *("aliases", "errors", "options", "io", "grid", "survey", "gam", "production", "resampling"),
     *("biomass", "indices", "report", "datasets", "analysis", "console", "cli", "__main__"),
 ]
 PAGES = [ROOT / "README.md", ROOT / "examples/README.md", *sorted(ROOT.glob("docs/**/*.md"))]

@@ -3,13 +3,13 @@
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from gamdepm.errors import GamdepmError, GamdepmWarning
 
 # Advice that is phrased for Python, and the same for an analysis file.
-_TERMS = {
+_TERMS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"=(True|False)\b": lambda found: f"={found[1].lower()}",
     r'\bat=\{("[^"]*"): \.\.\.\}': r"at = {\1 = ...} in [prediction]",
     r'(has no column "[\d.]+"\.) (?!A number)': r"\1 A number goes without quotes. ",
@@ -32,7 +32,7 @@ def in_file_terms(message: str) -> str:
     'Set day_first=true.'
     """
     for python, toml in _TERMS.items():
-        message = re.sub(python, toml, message)  # type: ignore[call-overload]
+        message = re.sub(python, toml, message)
     return message
 
 
@@ -80,11 +80,3 @@ def labelled(label: str) -> Iterator[None]:
         warnings.warn_explicit(
             f"{label}: {each.message}", each.category, each.filename, each.lineno
         )
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """For a rehearsal, whose warnings the real thing will give."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GamdepmWarning)
-        yield

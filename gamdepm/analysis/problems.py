@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import pandas as pd
 
 from gamdepm.analysis import inputs
-from gamdepm.analysis.journal import in_file_terms, quietly
+from gamdepm.analysis.journal import in_file_terms
 from gamdepm.analysis.settings import Analysis
 from gamdepm.biomass import AdultParameters
 from gamdepm.biomass.adult_table import read_adult_table
-from gamdepm.errors import GamdepmError, InputError, did_you_mean, named_rows
+from gamdepm.errors import GamdepmError, InputError, did_you_mean, named_rows, quietly
 from gamdepm.grid import Grid
 from gamdepm.io.codes import as_list
 from gamdepm.io.headers import position_role

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from gamdepm.aliases import Floats
-from gamdepm.biomass.joint import ALL, TOTAL, Joint, correlations
+from gamdepm.biomass.joint import ALL, Joint, correlations
 from gamdepm.biomass.stratum_tables import TableSource, read_stratum_table
 from gamdepm.biomass.uncertainty import (
     KINDS,
@@ -21,6 +21,7 @@ from gamdepm.biomass.uncertainty import (
     uncertainty_columns,
 )
 from gamdepm.errors import InputError, did_you_mean, listed, warn
+from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import as_list, code_key
 from gamdepm.io.tables import Table
 

@@ -10,11 +10,12 @@ from scipy.linalg import block_diag
 
 from gamdepm.aliases import Floats
 from gamdepm.biomass.adult_table import FRACTIONS, read_adult_table
-from gamdepm.biomass.joint import ALL, Joint, checked_count
+from gamdepm.biomass.joint import ALL, Joint
 from gamdepm.biomass.sample import ESTIMATED, AdultSample
 from gamdepm.biomass.stratum_tables import TableSource
 from gamdepm.errors import FitError, InputError, did_you_mean, warn
 from gamdepm.io.codes import as_list
+from gamdepm.options import whole_number
 
 MOST_REPLICATES = 100_000
 
@@ -133,8 +134,8 @@ def adult_parameters(
     """
     if not isinstance(sample, AdultSample):
         raise InputError("adult_parameters takes the result of read_fish or read_haul_means.")
-    checked_count(min_fish, "min_fish", least=1)
-    if checked_count(replicates, "replicates", most=MOST_REPLICATES) == 1:
+    whole_number("min_fish", min_fish, 1)
+    if whole_number("replicates", replicates, 0, MOST_REPLICATES) == 1:
         raise InputError("One replicate has no spread. Ask for several hundred, or for 0.")
     fixed = [] if given is None else [read_adult_table(given, "given").joint()]
     taken = [name for joint in fixed for name in joint.names]
@@ -152,7 +153,7 @@ def adult_parameters(
     distinct = list(dict.fromkeys(key for row in keys for key in row))
     index = np.array([[distinct.index(key) for key in row] for row in keys])
     means, counts = _haul_matrices(sample, distinct, min_fish, notes)
-    shifts = np.zeros((len(means), 0))
+    shifts: Floats = np.zeros((len(means), 0))
     if sample._fecundity_shifts is not None:
         shifts = sample._fecundity_shifts
     is_fecundity = np.array([name == "batch_fecundity" for name, _ in distinct])
@@ -162,7 +163,7 @@ def adult_parameters(
     moved = (counts / counts.sum(axis=0) * is_fecundity).T @ shifts
     draws = None
     if replicates:
-        rng = np.random.default_rng(checked_count(seed, "seed"))
+        rng = np.random.default_rng(whole_number("seed", seed))
         draws = bootstrap_hauls(means, counts, stratum_of, replicates, rng)
         draws += rng.standard_normal((replicates, moved.shape[1])) @ moved.T
         _report_failures(sample.name, draws, notes)

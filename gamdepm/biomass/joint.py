@@ -7,11 +7,11 @@ import numpy as np
 
 from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, listed
+from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import code_key
 
 ALL = "all"
 """The stratum whose values serve every stratum that has none of its own."""
-TOTAL = "total"
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,12 +84,3 @@ def correlations(covariance: Floats) -> Floats:
     se = np.sqrt(np.diag(covariance))
     scale = np.outer(se, se)
     return np.divide(covariance, scale, out=np.eye(len(se)), where=scale > 0)
-
-
-def checked_count(value: int, name: str, *, least: int = 0, most: int | None = None) -> int:
-    """An option that must be a whole number within limits."""
-    whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-    if not whole or value < least or (most is not None and value > most):
-        limits = f"of {least} or more" if most is None else f"from {least} to {most:,}"
-        raise InputError(f"{name} must be a whole number {limits}, not {value!r}.")
-    return int(value)

@@ -9,10 +9,11 @@ from gamdepm.biomass.adult_table import read_adult_table
 from gamdepm.biomass.adults import AdultParameters
 from gamdepm.biomass.eggs import Summarised, read_production
 from gamdepm.biomass.equations import ANNUAL, DAILY, Equation, choose_equation
-from gamdepm.biomass.joint import Joint, checked_count
+from gamdepm.biomass.joint import Joint
 from gamdepm.biomass.result import Biomass
 from gamdepm.biomass.stratum_tables import TableSource
 from gamdepm.errors import InputError, listed, warn
+from gamdepm.options import whole_number
 
 # Eggs per gram of female, far outside which a unit is more likely wrong than the fish unusual.
 PLAUSIBLE_BATCH = (1.0, 3000.0)
@@ -69,7 +70,7 @@ def depm_biomass(
     """
     eggs = read_production(production, "eggs/day")
     equation, inputs = _adult_inputs(adults, DAILY, shared, eggs, sheet=sheet, decimal=decimal)
-    biomass = Biomass("DEPM", checked_count(seed, "seed"), equation, (eggs, *inputs))
+    biomass = Biomass("DEPM", whole_number("seed", seed), equation, (eggs, *inputs))
     used = biomass.parameters
     if "fecundity" in used:
         per_gram = used["fecundity"]
@@ -121,7 +122,7 @@ def aepm_biomass(
     """
     eggs = read_production(production, "eggs/year")
     equation, inputs = _adult_inputs(adults, ANNUAL, shared, eggs, sheet=sheet, decimal=decimal)
-    biomass = Biomass("AEPM", checked_count(seed, "seed"), equation, (eggs, *inputs))
+    biomass = Biomass("AEPM", whole_number("seed", seed), equation, (eggs, *inputs))
     used, source = biomass.parameters, inputs[0].source
     if "atresia" in used:
         realised = used["potential_fecundity"] - used["atresia"]

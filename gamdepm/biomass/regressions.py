@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gamdepm.aliases import Floats, Mask
-from gamdepm.errors import FitError, InputError, did_you_mean
+from gamdepm.errors import FitError
+from gamdepm.options import choice
 
 FAMILIES = ("gaussian", "gamma", "quasipoisson", "negbin")
 FEWEST = 5
@@ -35,8 +36,7 @@ def fit_line(response: Floats, weight: Floats, use: Mask, family: str, purpose: 
     """Regress on a weight among the fish in `use`: a straight line if Gaussian, else log-linear."""
     from gamdepm.gam import fit_gam  # a table of published parameters needs no solver
 
-    if family not in FAMILIES:
-        raise InputError(f'No fecundity family is "{family}". {did_you_mean(family, FAMILIES)}')
+    choice("fecundity_family", family, FAMILIES)
     known = ~np.isnan(weight)
     use = use & known & ~np.isnan(response)
     if (distinct := len(np.unique(weight[use]))) < FEWEST:

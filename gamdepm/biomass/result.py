@@ -13,8 +13,9 @@ from scipy.special import ndtr
 
 from gamdepm.aliases import Floats
 from gamdepm.biomass.equations import Equation
-from gamdepm.biomass.joint import TOTAL, Joint
+from gamdepm.biomass.joint import Joint
 from gamdepm.errors import InputError, did_you_mean, listed, warn
+from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import code_key
 from gamdepm.production.estimates import estimate_table
 
@@ -211,7 +212,8 @@ class Biomass:
     def _gradients(self) -> dict[str, Floats]:
         """For each input, the derivatives of the strata's biomasses by the distinct estimates."""
         slopes = self._equation.gradient(self._values)
-        gradients, start = {}, 0
+        gradients: dict[str, Floats] = {}
+        start = 0
         for joint in self._inputs:
             for name, index in zip(joint.names, joint.index.T, strict=True):
                 gradients[name] = np.zeros((len(index), len(self._covariance)))

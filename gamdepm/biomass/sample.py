@@ -10,9 +10,10 @@ from numpy.typing import NDArray
 
 from gamdepm.aliases import Floats
 from gamdepm.biomass.adult_table import FRACTIONS
-from gamdepm.biomass.joint import ALL, TOTAL
+from gamdepm.biomass.joint import ALL
 from gamdepm.biomass.uncertainty import read_amounts, refuse, refuse_percentages
 from gamdepm.errors import InputError, listed, named_rows, warn
+from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import code_key, read_codes
 from gamdepm.io.tables import MissingValues, Table, TableSource, read_table
 from gamdepm.survey.conditions import reasons_against

@@ -1,7 +1,6 @@
 """A simulated egg survey whose true production and biomass are known."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +9,10 @@ import shapely
 
 from gamdepm.aliases import Floats, PathLike
 from gamdepm.datasets import shelf
-from gamdepm.errors import InputError
 from gamdepm.grid import Grid, latitude_strata
 from gamdepm.grid.geodesy import KM_PER_DEGREE
 from gamdepm.io.export import write_csv
+from gamdepm.options import whole_number
 from gamdepm.survey import Survey, read_survey
 
 STRATA = ("southern", "middle", "northern")
@@ -98,12 +97,9 @@ def simulate_survey(*, seed: int = 1, hauls: int = 500) -> SimulatedSurvey:
     >>> bool(total["lower"] < data.true_production["total"] < total["upper"])
     True
     """
-    if not isinstance(seed, Integral) or seed < 0:
-        raise InputError(f"seed= is a whole number, 0 or more, not {seed!r}.")
-    if not isinstance(hauls, Integral) or not 20 <= hauls <= _MOST_HAULS:
-        raise InputError(f"hauls= is a whole number from 20 to {_MOST_HAULS:,}, not {hauls!r}.")
+    seed, hauls = whole_number("seed", seed), whole_number("hauls", hauls, 20, _MOST_HAULS)
     at_sea, in_lab = np.random.default_rng(seed).spawn(2)
-    table, grid = _hauls(int(hauls), at_sea), _grid()
+    table, grid = _hauls(hauls, at_sea), _grid()
     # These hauls are at sea by construction, and no check need say so.
     survey = read_survey(table, count="eggs", exposure="exposure", check_land=False)
     density = true_density(grid.data)

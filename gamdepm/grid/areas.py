@@ -137,7 +137,7 @@ def read_areas(
         raise InputError(f"{table.name}: area_unit= needs a column of areas. Name it with area=.")
     final = headers == [AREA_COLUMN] and sea_fraction is None
     share_header = None if final else _fraction(table, sea_fraction)
-    share = np.ones(len(table))
+    share: Floats = np.ones(len(table))
     if share_header:
         share = _checked(table, share_header, 1 + 1e-6, "a fraction from 0 to 1")
     times = f' × "{share_header}"'

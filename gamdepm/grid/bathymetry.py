@@ -12,8 +12,8 @@ from gamdepm.grid.cells import transform
 from gamdepm.grid.covariates import MISSING, in_raster, no_values, positions, with_columns
 from gamdepm.grid.geodesy import KM_PER_DEGREE, local_km, nearest
 from gamdepm.grid.grid import Grid
-from gamdepm.grid.options import choose, flag, number
 from gamdepm.io.rasters import TILE, Raster, open_raster
+from gamdepm.options import choice, flag, number
 
 COLUMNS = ("depth", "contour_distance", "gradient", "contour_gradient")
 _METRES = ("", "none", "m", "metre", "metres", "meter", "meters")
@@ -31,7 +31,7 @@ def add_bathymetry(
     crs: Any,
 ) -> Grid:
     """The work of `Grid.with_bathymetry`."""
-    choose("missing", missing, MISSING)
+    choice("missing", missing, MISSING)
     contour = number("contour", contour, 0, 11_000)
     if not isinstance(names, Mapping):
         raise InputError(
@@ -72,7 +72,7 @@ def add_bathymetry(
 def _downwards(values: Floats, positive: str | None, name: str) -> int:
     """The sign that turns the values into depths. A grid is at sea, so most cells show it."""
     if positive is not None:
-        choose("positive", positive, ("up", "down"))
+        choice("positive", positive, ("up", "down"))
         return 1 if positive == "down" else -1
     above, below = np.sum(values > 0), np.sum(values < 0)
     if min(above, below) >= 0.25 * (above + below):

@@ -12,11 +12,11 @@ from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.cells import transform
 from gamdepm.grid.geodesy import local_km, nearest, wrap_longitude
 from gamdepm.grid.grid import Grid
-from gamdepm.grid.options import choose, number
 from gamdepm.grid.regions import as_table, known_positions, local_centre
 from gamdepm.io.numbers import to_numbers
 from gamdepm.io.rasters import Raster, is_raster, open_raster
 from gamdepm.io.tables import Table
+from gamdepm.options import choice, number
 
 MISSING = ("raise", "nearest", "drop", "keep")
 # Egg surveys space their stations some 30 to 110 km apart.
@@ -57,8 +57,8 @@ def add_covariate(
     crs: Any,
 ) -> Grid:
     """The work of `Grid.with_covariate`."""
-    choose("method", "linear" if method is None else method, ("linear", "nearest"))
-    choose("missing", missing, MISSING)
+    choice("method", "linear" if method is None else method, ("linear", "nearest"))
+    choice("missing", missing, MISSING)
     if is_raster(source):
         with open_raster(source, variable=variable, where=where, crs=crs) as opened:
             raster = opened.around(grid.cells.centre)

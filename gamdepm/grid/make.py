@@ -10,9 +10,10 @@ from gamdepm.errors import InputError, warn
 from gamdepm.grid.cells import Cells, Lattice, transform
 from gamdepm.grid.coast import land
 from gamdepm.grid.grid import Grid
-from gamdepm.grid.options import cell_size, check_count, choose, flag, number
+from gamdepm.grid.options import cell_size, check_count
 from gamdepm.grid.regions import as_table, box_of, haul_outline, holds_polygons, read_region
 from gamdepm.grid.shapes import polygonal
+from gamdepm.options import choice, flag, number
 
 EARTH_NAMES = {"sphere": "a sphere of radius 6,371.0088 km", "wgs84": "the WGS84 ellipsoid"}
 
@@ -67,7 +68,7 @@ def make_grid(
     (16, 31236)
     """
     step, in_km = cell_size(resolution)
-    choose("earth", earth, tuple(EARTH_NAMES))
+    choice("earth", earth, tuple(EARTH_NAMES))
     shape, notes = _shape(region, crs, buffer_km, hull_ratio)
     if in_km:
         lattice = _projected_lattice(shape, step, name)

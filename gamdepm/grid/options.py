@@ -1,4 +1,4 @@
-"""Checks of the options that the grid functions share."""
+"""The size of a grid's cells as users give it, and the limit on their number."""
 
 import re
 from fractions import Fraction
@@ -7,33 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from gamdepm.errors import InputError, did_you_mean
+from gamdepm.errors import InputError
 
 MAX_CELLS = 5_000_000
 
 _SIZE = re.compile(r"\s*(\d*\.?\d+|\d+/[1-9]\d*)\s*(km|°|deg|degrees?)?\s*")
-
-
-def choose(option: str, value: object, choices: tuple[str, ...]) -> None:
-    """Refuse a value that an option does not have."""
-    if not isinstance(value, str) or value not in choices:
-        raise InputError(f"{option}={value!r} is unknown. {did_you_mean(value, choices)}")
-
-
-def number(option: str, value: Any, low: float = -np.inf, high: float = np.inf) -> float:
-    """An option that must be a finite number within limits."""
-    real = isinstance(value, Real) and not isinstance(value, bool) and np.isfinite(float(value))
-    if not real or not low <= value <= high:
-        limits = f" from {low:g} to {high:g}" if np.isfinite(high) else ""
-        raise InputError(f"{option}= must be a number{limits}, not {value!r}.")
-    return float(value)
-
-
-def flag(option: str, value: object) -> bool:
-    """An option that must be true or false; the text "false" would count as true."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{option}= must be true or false, not {value!r}.")
-    return bool(value)
 
 
 def cell_size(resolution: Any) -> tuple[tuple[float, float], bool]:

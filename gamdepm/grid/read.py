@@ -13,11 +13,12 @@ from gamdepm.grid.flatten import netcdf_table
 from gamdepm.grid.grid import Grid
 from gamdepm.grid.layout import CRS_COLUMN, EDGE_COLUMNS, read_layout
 from gamdepm.grid.make import EARTH_NAMES
-from gamdepm.grid.options import check_count, choose
+from gamdepm.grid.options import check_count
 from gamdepm.grid.strata import SHARE_PREFIX, label, stratum_names
 from gamdepm.grid.stratify import Division
 from gamdepm.io.netcdf import is_netcdf
 from gamdepm.io.tables import MissingValues, Table, read_table
+from gamdepm.options import choice
 
 
 def read_grid(
@@ -75,7 +76,7 @@ def read_grid(
     """
     if isinstance(source, Grid):
         raise InputError(f"{source.name} is a grid already, and needs no reading.")
-    choose("earth", earth, tuple(EARTH_NAMES))
+    choice("earth", earth, tuple(EARTH_NAMES))
     if not isinstance(where or {}, Mapping):
         raise InputError(f'where= maps a column to a value, as in {{"Year": 2019}}; not {where!r}.')
     where = dict(where or {})

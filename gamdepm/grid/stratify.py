@@ -17,7 +17,6 @@ from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.cells import Cells
 from gamdepm.grid.geodesy import nearest
-from gamdepm.grid.options import choose
 from gamdepm.grid.shapes import all_polygonal, polygonal
 from gamdepm.grid.strata import (
     SLIVER,
@@ -28,6 +27,7 @@ from gamdepm.grid.strata import (
     polygon_strata,
     stratum_names,
 )
+from gamdepm.options import choice
 
 if TYPE_CHECKING:
     from gamdepm.grid.grid import Grid
@@ -81,8 +81,8 @@ def stratify(
     grid: Grid, source: Any, column: str | None, gaps: str, overlaps: str, crs: Any
 ) -> Grid:
     """The work of `Grid.with_strata`."""
-    choose("gaps", gaps, ("raise", "keep", "nearest", "drop"))
-    choose("overlaps", overlaps, ("raise", "first"))
+    choice("gaps", gaps, ("raise", "keep", "nearest", "drop"))
+    choice("overlaps", overlaps, ("raise", "first"))
     if isinstance(source, str) and (source in grid.data or not _is_file(source)):
         source, column = None, source
     boundaries: LatitudeStrata | PolygonStrata | None = None

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, InputError, listed, warn
 from gamdepm.gam.variables import as_label
+from gamdepm.grid.strata import TOTAL
 from gamdepm.indices.drawing import labelled_axes
 from gamdepm.indices.inputs import (
     Source,
@@ -62,7 +63,7 @@ class DeltaMean:
 
     def summary(self) -> pd.DataFrame:
         """One row: the estimate, its log-normal 95 % limits, and the sample's own figures."""
-        return _table(["total"], [self])
+        return _table([TOTAL], [self])
 
 
 def delta_mean(values: ArrayLike) -> DeltaMean:
@@ -164,7 +165,7 @@ def stratified_delta_mean(
     table = read_table(tows)
     values, strata = amount_column(table, value), label_column(table, stratum)
     labels = list(strata.categories)
-    if "total" in labels:
+    if TOTAL in labels:
         raise InputError(f'{table.name}: "{stratum}" has a stratum "total". Rename or remove it.')
     areas = areas_by_label(table, strata, area)
     sampled = [str(label) for label in labels]
@@ -194,7 +195,7 @@ def stratified_delta_mean(
         sample_mean=float(weights @ [part.sample_mean for part in parts]),
         log_variance=np.nan,
     )
-    return _table([*labels, "total"], [*parts, total]).assign(area=[*areas, areas.sum()])
+    return _table([*labels, TOTAL], [*parts, total]).assign(area=[*areas, areas.sum()])
 
 
 def _table(labels: list[Any], parts: list[DeltaMean]) -> pd.DataFrame:

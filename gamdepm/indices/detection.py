@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import InputError, listed
-from gamdepm.indices.inputs import amounts, choice, positive
+from gamdepm.indices.inputs import amounts, positive
+from gamdepm.options import choice
 
 Habitat = ArrayLike | Callable[[Floats], ArrayLike]
 
@@ -102,7 +103,7 @@ def log_prior(m: Floats, prior: str, k: float) -> Floats:
 
 def prior_name(prior: str) -> str:
     """The prior's name, with or without its hyphen."""
-    return choice(str(prior).replace("-", ""), "prior", ("uniform", "noninformative"))
+    return choice("prior", str(prior).replace("-", ""), ("uniform", "noninformative"))
 
 
 def read_sites(

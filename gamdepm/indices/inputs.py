@@ -1,6 +1,6 @@
 """Arguments and columns, checked before an estimator sees them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from gamdepm.aliases import Floats, Mask
-from gamdepm.errors import InputError, did_you_mean, listed, named_rows
+from gamdepm.errors import InputError, listed, named_rows
 from gamdepm.gam.variables import as_label
 from gamdepm.io.tables import Table
 
@@ -53,13 +53,6 @@ def positive(value: Any, name: str, *, below: float = np.inf) -> float:
         wanted = "above 0" if below == np.inf else f"between 0 and {below:g}"
         raise InputError(f"`{name}` must be one finite number {wanted}, not {value!r}.")
     return float(numbers[0])
-
-
-def choice(value: str, name: str, choices: Sequence[str]) -> str:
-    """One of a few words."""
-    if value not in choices:
-        raise InputError(f'`{name}` cannot be "{value}". {did_you_mean(value, choices)}')
-    return value
 
 
 def names(value: str | Iterable[str]) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, TypeAlias
@@ -12,7 +11,7 @@ import pandas as pd
 from scipy import stats
 
 from gamdepm.aliases import Floats
-from gamdepm.errors import FitError, GamdepmWarning, listed, warn
+from gamdepm.errors import FitError, listed, quietly, warn
 from gamdepm.gam import Regression, fit_gam
 
 #: One column, or the columns of an interaction.
@@ -65,9 +64,8 @@ class LinearModel:
             f"The {self.name} model has too few records, {len(data)}, for "
             f"{listed(map(':'.join, self.terms)) or 'a mean'}. Merge levels, or use fewer terms."
         )
-        with warnings.catch_warnings():
+        with quietly():
             # Confounded terms and convergence are reported once, for the chosen model.
-            warnings.simplefilter("ignore", GamdepmWarning)
             formula = " + ".join(labels) or "1"
             try:
                 fit = fit_gam(formula, data, self.response, self.family, weights=self.weights)

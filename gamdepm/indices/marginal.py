@@ -11,6 +11,7 @@ from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed, warn
 from gamdepm.indices import inputs
 from gamdepm.indices.linear import LinearModel, Term, backward
+from gamdepm.options import choice
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +33,7 @@ class Standardisation:
         kept = [
             name for (name,) in model.terms if name in self.covariates or _is_factor(data, name)
         ]
-        inputs.choice(by, "by", kept)
+        choice("by", by, kept)
         base = {
             name: data[name].iloc[0] if _is_factor(data, name) else data[name].mean()
             for name in data

@@ -9,6 +9,7 @@ from gamdepm.errors import InputError, warn
 from gamdepm.indices import inputs
 from gamdepm.indices.inputs import Source
 from gamdepm.io.tables import read_table
+from gamdepm.options import choice
 from gamdepm.production.estimates import estimate_table
 
 VARIANCES = ("delta", "published")
@@ -117,7 +118,7 @@ def combined_index(
         if len(columns[-1]) != len(seasons) or not len(seasons):
             raise InputError(f"`{name}` needs one value for each of {len(seasons)} seasons.")
     p, mu, p_se, mu_se = columns
-    return combine(seasons, p, mu, p_se, mu_se, inputs.choice(variance, "variance", VARIANCES))
+    return combine(seasons, p, mu, p_se, mu_se, choice("variance", variance, VARIANCES))
 
 
 def combine(

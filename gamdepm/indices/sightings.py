@@ -19,6 +19,7 @@ from gamdepm.indices.inputs import Source
 from gamdepm.indices.marginal import Standardisation, standardise
 from gamdepm.indices.rates import VARIANCES, combine
 from gamdepm.io.tables import read_table
+from gamdepm.options import choice
 from gamdepm.production.estimates import NORMAL_975
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ class SightingIndex:
 
     def least_squares_means(self, part: str, *, by: str | None = None) -> pd.DataFrame:
         """A part's `estimate` and `se` on the logit or log scale, by season or by another term."""
-        model = self._parts[inputs.choice(part, "part", list(self._parts))]
+        model = self._parts[choice("part", part, list(self._parts))]
         levels, eta, covariance = model.means(self._season if by is None else by)
         return pd.DataFrame({"estimate": eta, "se": np.sqrt(np.diag(covariance))}, levels)
 
@@ -68,7 +69,7 @@ class SightingIndex:
         mu[found], rate_covariance[np.ix_(found, found)] = np.exp(log), log_covariance
         p_se = p * (1 - p) * np.sqrt(np.diag(logit_covariance))
         mu_se = mu * np.sqrt(np.diag(rate_covariance))
-        table = combine(seasons, p, mu, p_se, mu_se, inputs.choice(variance, "variance", VARIANCES))
+        table = combine(seasons, p, mu, p_se, mu_se, choice("variance", variance, VARIANCES))
         logs = np.outer(1 - p, 1 - p) * logit_covariance + rate_covariance
         change = np.sqrt(np.maximum(np.diag(logs) + logs[0, 0] - 2 * logs[0], 0))
         return table.assign(
@@ -193,7 +194,7 @@ def sighting_index(
     if empty := [s for s in labels[season].cat.categories if not found[labels[season] == s].any()]:
         warn(f"Nothing was sighted in {listed(empty)}: the index is 0, with no error.")
     alpha = 1.0 if alpha is None else inputs.positive(alpha, "alpha", below=1)
-    inputs.choice(squares, "squares", ("mean_of_squares", "square_of_mean"))
+    choice("squares", squares, ("mean_of_squares", "square_of_mean"))
     parts = {name: standardise(name, data, rates, breaks[name], alpha, squares) for name in breaks}
     index = SightingIndex(parts, season, pd.Series(rates, pd.Index(labels[season])))
     index.summary()  # Seasons that cannot be separated from a factor are refused now, not later.

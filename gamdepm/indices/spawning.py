@@ -13,6 +13,7 @@ from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, warn
 from gamdepm.grid import Grid
 from gamdepm.grid.geodesy import nearest
+from gamdepm.grid.strata import TOTAL
 from gamdepm.indices.inputs import amounts, positive
 from gamdepm.production import Fit
 from gamdepm.production.estimates import estimate_table
@@ -98,18 +99,18 @@ def spawning_area(
         areas = amounts(station_area, "station_area")
         if len(areas) not in (1, len(found)) or not len(found):
             raise InputError(f"`station_area` has {len(areas)} values for {len(found)} hauls.")
-        table = _from_hauls(("total",), found, np.broadcast_to(areas, (1, len(found))))
+        table = _from_hauls((TOTAL,), found, np.broadcast_to(areas, (1, len(found))))
     elif isinstance(source, Survey):
         table = _from_nearest(source, grid)
     else:
         raise InputError("A grid needs the hauls' positions: pass a survey from read_survey.")
     if critical is not None:
         critical = positive(critical, "critical")
-        estimate, cv = table.loc["total", ["estimate", "cv"]]
+        estimate, cv = table.loc[TOTAL, ["estimate", "cv"]]
         above = float(estimate > critical)
         if cv > 0:
             above = ndtr(np.log(estimate / critical) / np.sqrt(np.log1p(cv**2)))
-        table.loc["total", "probability_above"] = above
+        table.loc[TOTAL, "probability_above"] = above
     table["upper"] = np.minimum(table["upper"], table["area_km2"])
     table.attrs = {"unit": "km²"}
     return table

@@ -20,6 +20,7 @@ from gamdepm.indices.inputs import Source
 from gamdepm.indices.linear import LinearModel, Term, entry_table, stepwise
 from gamdepm.indices.lognormal import unbiased_mean
 from gamdepm.io.tables import read_table
+from gamdepm.options import choice
 from gamdepm.production.estimates import estimate_table
 
 if TYPE_CHECKING:
@@ -88,8 +89,8 @@ class SpotterIndex:
 
         `part` is "density", for ln tons per block on positive flights, or "proportion".
         """
-        values = self._observed[inputs.choice(part, "part", list(self._observed))]
-        groups = values.groupby(inputs.choice(factor, "factor", values.index.names), observed=True)
+        values = self._observed[choice("part", part, list(self._observed))]
+        groups = values.groupby(choice("factor", factor, values.index.names), observed=True)
         mean, se = groups.mean(), groups.sem()
         label = (
             "ln tons per block, positive flights" if part == "density" else "Proportion positive"
@@ -149,7 +150,7 @@ def delta_lognormal_index(
     >>> index.summary()["estimate"].round(2).tolist()
     [2.67, 1.33]
     """
-    inputs.choice(proportion, "proportion", ("lognormal", "binomial"))
+    choice("proportion", proportion, ("lognormal", "binomial"))
     if isinstance(flights, Flights):
         area = flights.coverage["area"] if area is None else area
         flights = flights.flights
@@ -240,7 +241,7 @@ def _selected(model: LinearModel, offered: list[Term], f_enter: float | None) ->
 def _reference(positives: pd.DataFrame, given: Mapping[str, Any]) -> dict[str, Any]:
     chosen = {}
     for name, level in given.items():
-        inputs.choice(name, "reference", list(positives.columns))
+        choice("reference", name, list(positives.columns))
         levels = {as_label(known): known for known in positives[name].unique()}
         if as_label(level) not in levels:
             raise InputError(

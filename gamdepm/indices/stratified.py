@@ -14,6 +14,7 @@ from gamdepm.grid import Grid
 from gamdepm.indices import inputs
 from gamdepm.indices.blocks import make_blocks
 from gamdepm.indices.delta import delta_estimate
+from gamdepm.options import choice
 from gamdepm.production.estimates import estimate_table
 from gamdepm.survey import Survey
 
@@ -68,7 +69,7 @@ def stratified_production(
     >>> print(f"{stratified_production(survey, grid).loc['total', 'estimate']:.3g}")
     1.98e+10
     """
-    inputs.choice(method, "method", METHODS)
+    choice("method", method, METHODS)
     return block_sample(survey, grid, block, unsampled).production(method, constant)
 
 
@@ -118,7 +119,7 @@ def block_sample(survey: Survey, grid: Grid, size: float, unsampled: str) -> Blo
             f"{survey.name} has several rows per haul, as staged eggs do, and the stratified "
             "methods know no mortality. Filter it to the youngest stage."
         )
-    rule = _RULES[inputs.choice(unsampled, "unsampled", list(_RULES))]
+    rule = _RULES[choice("unsampled", unsampled, list(_RULES))]
     blocks = make_blocks(grid, inputs.positive(size, "block", below=90))
     place = blocks.locate(survey.data["lon"].to_numpy(), survey.data["lat"].to_numpy())
     inside = place >= 0

@@ -12,6 +12,7 @@ from scipy import sparse
 from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, did_you_mean
 from gamdepm.grid import Grid
+from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import code_key
 from gamdepm.production.domain import chunks
 from gamdepm.production.estimates import estimate_table
@@ -69,7 +70,7 @@ class AnnualProduction:
         table = self._totals.table(self.fit.robust_root)
         return table.assign(extrapolated_share=days, unsampled_share=places)
 
-    def curve(self, stratum: str = "total") -> pd.DataFrame:
+    def curve(self, stratum: str = TOTAL) -> pd.DataFrame:
         """Production in eggs/day on each day, with pointwise limits; it sums to the annual total.
 
         `extrapolated` marks the days of the summary's `extrapolated_share`.

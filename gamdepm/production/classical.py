@@ -8,6 +8,7 @@ import pandas as pd
 from gamdepm.errors import FitError, InputError, named_rows, warn
 from gamdepm.grid import Grid
 from gamdepm.grid.geodesy import nearest
+from gamdepm.grid.strata import TOTAL
 from gamdepm.production.models import GAM
 from gamdepm.production.prediction import Predictor
 from gamdepm.production.totals import totals_table
@@ -77,7 +78,7 @@ def classical_production(
     se = density * np.linalg.norm(spawned.log_gradient(fit.coefficients) @ fit.robust_root)
     square_metres, rate = area * 1e6, fit.mortality().iloc[-1]
     table = totals_table(
-        ["total"], density * square_metres, np.diag((se * square_metres) ** 2), "eggs/day"
+        [TOTAL], density * square_metres, np.diag((se * square_metres) ** 2), "eggs/day"
     )
     return table.assign(
         area_km2=float(area),

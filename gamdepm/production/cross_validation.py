@@ -2,19 +2,19 @@
 
 from dataclasses import dataclass
 from html import escape
-from numbers import Integral, Real
+from numbers import Real
 
 import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
 from gamdepm.aliases import Floats, Integers, Mask
-from gamdepm.errors import FitError, GamdepmError, InputError, listed, named_rows, warn
+from gamdepm.errors import FitError, GamdepmError, InputError, listed, named_rows, quietly, warn
 from gamdepm.grid.geodesy import central_longitude, local_km, wrap_longitude
+from gamdepm.options import whole_number
 from gamdepm.production.covariates import KILOMETRES, Covariates
 from gamdepm.production.fit import Fit
 from gamdepm.production.parts import LEVEL
-from gamdepm.production.selection import quietly
 from gamdepm.survey import Survey
 
 _BLOCKS_PER_FOLD = 6
@@ -144,12 +144,10 @@ def spatial_folds(
     survey: Survey, folds: int, block_km: float | None, seed: int
 ) -> tuple[Integers, Integers, float]:
     """Each row's block and its fold, both from 1, and the side of a block in km."""
-    if not (isinstance(folds, Integral) and folds >= 2):
-        raise InputError(f"folds= is a whole number, at least 2, not {folds}.")
+    whole_number("folds", folds, 2)
     if block_km is not None and not (isinstance(block_km, Real) and 0 < block_km < np.inf):
         raise InputError(f"block_km= is the side of a block in km, above 0, not {block_km}.")
-    if not (isinstance(seed, Integral) and seed >= 0):
-        raise InputError(f"seed= is a whole number, 0 or more, not {seed}.")
+    whole_number("seed", seed)
     lon, lat = survey.data["lon"], survey.data["lat"]
     x, y = local_km(lon, lat, central_longitude(lon), float(lat.min() + lat.max()) / 2)
     places = pd.DataFrame({"x": x, "y": y}).groupby(survey.haul).transform("mean").to_numpy()

@@ -110,7 +110,7 @@ def read_periods(
         return source
     if isinstance(source, list | tuple):
         source = pd.DataFrame(source)
-    table = read_table(source, sheet=sheet, name="The table of periods")  # type: ignore[arg-type]
+    table = read_table(source, sheet=sheet, name="The table of periods")
     # The order of day and month is settled on all the rows, since a few may not show it.
     first = table.dates(start or table.find("start", "dates") or "start", day_first=day_first)
     last = table.dates(end or table.find("end", "datee") or "end", day_first=day_first)

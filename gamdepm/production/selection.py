@@ -1,8 +1,6 @@
 """Stepwise selection of a model's terms, for every part that it has."""
 
-import warnings
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, fields, replace
 from html import escape
 from numbers import Real
@@ -10,11 +8,12 @@ from numbers import Real
 import pandas as pd
 
 from gamdepm.aliases import Floats
-from gamdepm.errors import FitError, GamdepmWarning, InputError, did_you_mean, listed, warn
+from gamdepm.errors import FitError, InputError, did_you_mean, listed, quietly, warn
 from gamdepm.gam import Formula, Regression, fit_gam, parse_formula
 from gamdepm.gam.stepwise import STAGES, Search, Step, as_candidates
 from gamdepm.gam.terms import Term
 from gamdepm.gam.variables import levels_of
+from gamdepm.options import choice
 from gamdepm.production.covariates import complete_survey
 from gamdepm.production.fit import Fit
 from gamdepm.production.models import GAM, DeltaGAM, Model
@@ -51,9 +50,7 @@ class Selection:
                 "Selection starts from a GAM or DeltaGAM whose formulas list the candidates, such "
                 f'as GAM("lon + lat + depth"), not from a {type(self.candidates).__name__}.'
             )
-        if self.criterion not in CRITERIA:
-            hint = did_you_mean(self.criterion, CRITERIA)
-            raise InputError(f'There is no criterion="{self.criterion}". {hint}')
+        choice("criterion", self.criterion, CRITERIA)
         if not (isinstance(self.level, Real) and 0 < self.level < 1):
             raise InputError(
                 f"level= is a p-value between 0 and 1, such as 0.05, not {self.level}."
@@ -167,14 +164,6 @@ def select_terms(
     """
     kept = tuple(keep) if isinstance(keep, Iterable) and not isinstance(keep, str) else (str(keep),)
     return _select(Selection(model, criterion, level, df, interactions, kept), survey)
-
-
-@contextmanager
-def quietly() -> Iterator[None]:
-    """Hide the warnings of fits that are only a means to a result."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", GamdepmWarning)
-        yield
 
 
 def _select(selection: Selection, survey: Survey) -> Fit:

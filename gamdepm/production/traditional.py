@@ -10,10 +10,11 @@ import pandas as pd
 from scipy import sparse
 
 from gamdepm.aliases import Floats, Integers
-from gamdepm.errors import InputError, did_you_mean, listed, named_rows, warn
+from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.grid import Grid
 from gamdepm.io.codes import as_list, code_key
 from gamdepm.io.tables import TableSource
+from gamdepm.options import choice
 from gamdepm.production.estimates import estimate_table
 from gamdepm.production.periods import DAY, Periods, read_periods
 from gamdepm.production.rectangle_means import cell_shapes, common_cv, day_weights, fill_in_matrix
@@ -189,8 +190,7 @@ def traditional_production(
     100
     """
     _check_arguments(survey, grid, nudge, haul_cv)
-    if variance not in VARIANCES:
-        raise InputError(f'No variance is "{variance}". {did_you_mean(variance, VARIANCES)}')
+    choice("variance", variance, VARIANCES)
     periods = read_periods(periods)
     survey = survey.complete([period], labels=[period])
     cell = grid.locate(survey.data["lon"] + nudge[0], survey.data["lat"] + nudge[1])

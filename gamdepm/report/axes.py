@@ -8,14 +8,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from gamdepm.errors import InputError
+from gamdepm.report.numbers import power_of_ten
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
-BLUE, ORANGE, GREEN, PINK, SKY, RED, YELLOW = COLOURS = (
-    "#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442",
-)  # fmt: skip
+BLUE, SKY, RED = "#0072b2", "#56b4e9", "#d55e00"
+COLOURS = (BLUE, "#e69f00", "#009e73", "#cc79a7", SKY, RED, "#f0e442")
 BAND = {"color": BLUE, "alpha": 0.2, "linewidth": 0}
 GUIDE = {"color": "#666666", "linewidth": 0.8, "linestyle": "--"}
-_SUPERSCRIPT = str.maketrans("0123456789", "⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def given_axes(ax: Any, count: int) -> list[Axes]:
@@ -59,7 +58,7 @@ def scaled_unit(largest: float, unit: str) -> tuple[float, str]:
     if not 1e4 <= largest < np.inf:
         return 1.0, unit
     power = 3 * int(np.log10(largest) // 3)
-    return 10.0**power, f"10{str(power).translate(_SUPERSCRIPT)} {unit}"
+    return 10.0**power, f"{power_of_ten(power)} {unit}"
 
 
 def expect(value: object, kind: Any, wanted: str) -> None:

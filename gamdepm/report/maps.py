@@ -2,14 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 from matplotlib.axes import Axes
 
-from gamdepm.errors import InputError
 from gamdepm.grid import Grid
 from gamdepm.indices.drawing import plain
+from gamdepm.options import whole_number
 from gamdepm.production import Fit
 from gamdepm.report.axes import expect
 from gamdepm.report.layers import Annual, Request
@@ -143,8 +142,8 @@ def plot_panels(
     >>> [ax.get_title() for ax in gd.plot_panels(gd.datasets.simulate_survey().survey, by="fleet")]
     ['fleet oblique', 'fleet vertical']
     """
-    if columns is not None and not (isinstance(columns, Integral) and columns > 0):
-        raise InputError(f"columns= is a whole number above 0, not {columns!r}.")
+    if columns is not None:
+        whole_number("columns", columns, 1)
     grid = _own_grid(source, grid)
     request = Request(grid, what, {"at": at, "clamp": clamp, "max_distance": max_distance})
     layers = {title: _marked(one, hauls) for title, one in request.panels(source, by).items()}

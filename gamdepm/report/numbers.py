@@ -31,6 +31,11 @@ def significant(value: float) -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
+def power_of_ten(power: int) -> str:
+    """A factor such as 10¹², for a label."""
+    return "10" + str(power).translate(_SUPERSCRIPTS)
+
+
 def scaled(size: float, unit: str, *, plain: bool = False) -> tuple[Format, str]:
     """A format for values of about `size`, and the unit that it puts them in.
 
@@ -47,7 +52,7 @@ def scaled(size: float, unit: str, *, plain: bool = False) -> tuple[Format, str]
             return f"{value / 10**power:.2e}"
         return f"{value / 10**power:,.{decimals}f}" if math.isfinite(value) else MISSING
 
-    factor = f"1e{power}" if plain else "10" + str(power).translate(_SUPERSCRIPTS)
+    factor = f"1e{power}" if plain else power_of_ten(power)
     return shown, f"{factor} {unit}" if power else unit
 
 

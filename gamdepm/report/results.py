@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 
 from gamdepm.biomass import Biomass
 from gamdepm.errors import InputError, did_you_mean
+from gamdepm.grid.strata import TOTAL
 from gamdepm.indices.drawing import plain
 from gamdepm.production.annual import AnnualProduction
 from gamdepm.report.axes import (
@@ -29,7 +30,7 @@ _BELOW = {"loc": "upper center", "bbox_to_anchor": (0.5, -0.16), "frameon": Fals
 
 
 def plot_bootstrap(
-    result: Bootstrap | Biomass, stratum: str = "total", *, ax: Axes | None = None
+    result: Bootstrap | Biomass, stratum: str = TOTAL, *, ax: Axes | None = None
 ) -> Axes:
     """A histogram of the replicates, with the estimate and the 95 % limits of ``summary()``.
 

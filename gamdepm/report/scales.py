@@ -95,7 +95,7 @@ def round_levels(kind: Kind, values: Floats) -> Floats:
     positive = np.sort(values[values > 0])
     top = min(positive[-1], 5 * np.quantile(positive, 0.99))
     if values.min() > top / 20:
-        return _even(values.min(), top)
+        return _even(values.min(), float(top))
     powers = 10.0 ** (np.floor(np.log10(top)) + np.arange(-4, 2))
     ladder = np.outer(powers, [1, 2, 5]).ravel()
     ladder = ladder[: np.searchsorted(ladder, top) + 1][-9:]

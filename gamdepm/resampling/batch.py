@@ -99,7 +99,8 @@ class BatchRefitter:
         norm = np.sqrt(_dots(gradient, gradient))[:, None] + np.finfo(float).tiny
         residual = (gradient / norm).astype(np.float32)
         penalty = self.penalty.astype(np.float32)
-        step, direction = np.zeros_like(residual), residual.copy()
+        step = np.zeros_like(residual)
+        direction: Floats = residual.copy()
         left = _dots(residual, residual)
         for _ in range(_GRADIENT_STEPS):
             image = direction @ single.T

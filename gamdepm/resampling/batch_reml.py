@@ -69,7 +69,7 @@ class BatchReselector:
                 inside = np.where(
                     local.gradient > 0, rho[active] > self.limits[0], rho[active] < self.limits[1]
                 )
-                sound = np.isfinite(local.hessian).all(axis=(1, 2))
+                sound = np.asarray(np.isfinite(local.hessian).all(axis=(1, 2)))
                 step = newton_step(local.gradient, local.hessian, inside & sound[:, None])
                 # With no line search, a step that turns back is held to half of the one before.
                 turned = (step * last[active] < 0) & (np.abs(last[active]) > 0.5)

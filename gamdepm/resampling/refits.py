@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from gamdepm.aliases import Floats
+from gamdepm.aliases import Floats, Mask
 from gamdepm.gam import Regression
 from gamdepm.gam.pirls import Problem
 from gamdepm.production import Fit
@@ -59,10 +59,8 @@ class Refits:
     def _refit(self, number: int, response: Floats, offset: Floats, weights: Floats) -> Floats:
         stage = self.simulator.stages[number]
         model, matrix = stage.part.model, stage.problem.matrix
-        coefficients, done = (
-            np.empty((len(response), matrix.shape[1])),
-            np.zeros(len(response), bool),
-        )
+        coefficients: Floats = np.empty((len(response), matrix.shape[1]))
+        done: Mask = np.zeros(len(response), bool)
         if batch := self.batches[number]:
             coefficients, done = batch.refit(response, offset, weights)
         offset, weights = (np.broadcast_to(values, response.shape) for values in (offset, weights))

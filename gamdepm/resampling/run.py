@@ -3,7 +3,6 @@
 import secrets
 import sys
 from collections.abc import Mapping, Sequence
-from numbers import Integral
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +13,7 @@ from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import InputError, StorageError, warn
 from gamdepm.gam.threads import one_thread
 from gamdepm.grid import Grid
+from gamdepm.options import whole_number
 from gamdepm.production import Fit
 from gamdepm.production.season import Season
 from gamdepm.resampling import tally
@@ -95,11 +95,12 @@ def bootstrap(
         raise InputError(
             f"bootstrap takes what model.fit(survey) returns, not a {type(fit).__name__}."
         )
-    _check_whole("replicates", replicates, 2, MAX_REPLICATES)
-    _check_whole("n_jobs", n_jobs or None, -1024, 1024)
+    whole_number("replicates", replicates, 2, MAX_REPLICATES)
+    if whole_number("n_jobs", n_jobs, -1024, 1024) == 0:
+        raise InputError("n_jobs= must be 1 or more, or -1 for every CPU.")
     if seed is None and (shard or checkpoint):
         raise InputError("Shards and checkpoints need a seed, so that every piece is of one run.")
-    seed = secrets.randbits(31) if seed is None else _check_whole("seed", seed, 0, 2**128)
+    seed = secrets.randbits(31) if seed is None else whole_number("seed", seed)
     wanted, classes = shard_range(shard, replicates), _classes(within)
     method = choose_method(fit, method, reselect, classes)
     stepwise = reselect == "stepwise"
@@ -186,18 +187,6 @@ def _collect(
     return np.vstack([rows[block] for block in blocks])
 
 
-def _check_whole(name: str, value: Any, least: int, most: int) -> int:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not least <= int(value) <= most
-    ):
-        allowed = {"seed": "0 or more", "n_jobs": "1 or more, or -1 for every CPU"}
-        span = allowed.get(name, f"from {least} to {most:,}")
-        raise InputError(f"{name}= must be a whole number, {span}.")
-    return int(value)
-
-
 def _check_size(replicates: int, width: int) -> None:
     if replicates * width > MAX_VALUES:
         raise InputError(
@@ -208,7 +197,7 @@ def _check_size(replicates: int, width: int) -> None:
 
 def _classes(within: Any) -> Within:
     items = within if isinstance(within, list | tuple) else () if within is None else (within,)
-    return tuple(i if isinstance(i, str) else _check_whole("within", i, 1, 100) for i in items)
+    return tuple(i if isinstance(i, str) else whole_number("within", i, 1, 100) for i in items)
 
 
 def _folder(path: PathLike) -> Path:

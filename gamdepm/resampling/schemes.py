@@ -9,7 +9,8 @@ import numpy as np
 from numpy.random import Generator
 
 from gamdepm.aliases import Floats
-from gamdepm.errors import GamdepmError, GamdepmWarning, InputError, did_you_mean, warn
+from gamdepm.errors import GamdepmError, GamdepmWarning, InputError, warn
+from gamdepm.options import choice
 from gamdepm.production import Fit
 from gamdepm.production.variance import posterior_root
 from gamdepm.resampling.refits import Refits
@@ -80,8 +81,7 @@ def options_for(fit: Fit, options: Mapping[str, Any]) -> dict[str, Any]:
 
 def choose_method(fit: Fit, method: str, reselect: bool | str, within: Within) -> str:
     """The method that "auto" stands for, after refusing what cannot be done."""
-    if method not in METHODS:
-        raise InputError(f'There is no method="{method}". {did_you_mean(method, METHODS)}')
+    choice("method", method, METHODS)
     if reselect not in (False, True, "stepwise"):
         raise InputError('reselect= is False, True for the smoothing, or "stepwise" for the terms.')
     if reselect == "stepwise" and fit.selection is None:

@@ -27,7 +27,11 @@ _NO_EXCLUSIONS = exclusions()  # every fit starts from this, and a copy is far q
 
 def alternatives(quantity: Quantity) -> list[str | float]:
     """The columns and numbers of a quantity, in order of preference."""
-    return list(quantity) if isinstance(quantity, list | tuple) else [quantity]  # type: ignore[list-item]
+    return (
+        [quantity]
+        if isinstance(quantity, str) or not isinstance(quantity, Sequence)
+        else list(quantity)
+    )
 
 
 def described(option: str, quantity: Quantity) -> str:

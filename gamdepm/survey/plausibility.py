@@ -8,9 +8,9 @@ or order is an error only if the hauls ignore the coast as they stand and follow
 import numpy as np
 
 from gamdepm.errors import warn
+from gamdepm.grid.geodesy import KM_PER_DEGREE
 from gamdepm.survey.findings import Findings
 
-_KM_PER_DEGREE = 111.2
 # Three times the shoreline's error: a haul nearer than this to the sea may be in it.
 _INLAND_KM = 3
 _NEARBY_KM = 60
@@ -63,7 +63,7 @@ def _land_around(lon: np.ndarray, lat: np.ndarray, km: float) -> np.ndarray:
     from gamdepm.grid.coast import on_land
 
     bearing = np.arange(8)[:, None] * np.pi / 4
-    step = km / _KM_PER_DEGREE
+    step = km / KM_PER_DEGREE
     x = lon + step * np.sin(bearing) / np.maximum(np.cos(np.radians(lat)), 0.05)
     y = np.clip(lat + step * np.cos(bearing), -90, 90)
     return on_land(x.ravel(), y.ravel()).reshape(x.shape)
@@ -109,5 +109,5 @@ def _astray(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Hauls over 500 km from the middle of the survey, and 4 times as far as nine tenths of it."""
     x, y = np.radians(lon), np.radians(lat)
     points = np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
-    km = np.degrees(np.linalg.norm(points - np.nanmedian(points, axis=0), axis=1)) * _KM_PER_DEGREE
+    km = np.degrees(np.linalg.norm(points - np.nanmedian(points, axis=0), axis=1)) * KM_PER_DEGREE
     return km > max(500, 4 * np.nanquantile(km, 0.9, method="lower"))

@@ -13,6 +13,7 @@ import pandas as pd
 from gamdepm.errors import InputError, did_you_mean, named_rows, warn
 from gamdepm.io.codes import code_text, read_codes
 from gamdepm.io.tables import TableSource, read_table
+from gamdepm.options import choice
 from gamdepm.survey.ageing import Ageing, ByStage
 from gamdepm.survey.exposure import read_response
 from gamdepm.survey.findings import Findings, Quantity
@@ -178,8 +179,7 @@ def _check_options(options: Mapping[str, Any], absent: str) -> None:
         if name not in known:
             choices = [*known, *inspect.signature(read_staged_survey).parameters]
             raise InputError(f'There is no option "{name}". {did_you_mean(name, choices)}')
-    if absent not in _ABSENT:
-        raise InputError(f'There is no absent="{absent}". {did_you_mean(absent, _ABSENT)}')
+    choice("absent", absent, _ABSENT)
 
 
 def _stage_columns(kind: str, eggs: Any, header_of: Any) -> dict[str, str]:
