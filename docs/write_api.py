@@ -11,6 +11,8 @@ from pathlib import Path
 from typing import Any
 
 import gamdepm
+from gamdepm.production.checks.verdicts import Check
+from gamdepm.production.selection import Selection
 
 NAMESPACES = {"gd": gamdepm, "gd.indices": gamdepm.indices, "gd.datasets": gamdepm.datasets}
 #: Documented members that serve the other packages, and are promised to nobody.
@@ -23,8 +25,11 @@ INTERNAL = {
     "LatitudeStrata": {"find", "regions", "shares"},
     "Periods": {"index"},
     "Season": {"areas", "period_of", "spans"},
+    "Selection": {"run"},
     "Survey": {"complete"},
 }
+#: Results that users reach through an attribute, and that no signature names.
+HELD = [Check, Selection]
 CONSTRUCTED = {"DeltaGAM", "DevelopmentCurve", "GAM", "Season"}
 PREFACE = """# API reference
 
@@ -51,7 +56,7 @@ def markdown(docstring: str) -> str:
         if title == "Examples":
             parts.append(f"```pycon\n{body.strip()}\n```")
         else:
-            listed = title in ("Parameters", "Attributes", "Returns", "Raises")
+            listed = title in ("Parameters", "Attributes", "Returns", "Raises", "Warns")
             parts.append(f"{title}:\n\n{as_list(body, every=True) if listed else body.strip()}")
     return re.sub(r"(?<!`)``(?!`)", "`", "\n\n".join(parts))
 
@@ -93,7 +98,7 @@ def describe(title: str, thing: Any) -> Iterator[str]:
 
 def result_classes(things: list[Any]) -> list[type]:
     """The project's classes that the public names return, and that those return in turn."""
-    found, waiting = [], list(things)
+    found, waiting = [*HELD], [*things, *HELD]
     while waiting:
         thing = waiting.pop()
         if inspect.isclass(thing):

@@ -57,7 +57,7 @@ def main() -> None:
     truth = 4e12 / (TRUE_EGGS_PER_GRAM_OF_FEMALE * TRUE_SPAWNING_FRACTION * 0.5) / 1e6
     print(biomass, f"The simulated truth is {truth:,.0f} t.", sep="\n", end="\n\n")
     print("Percent of the variance", biomass.variance_shares().round(1).to_string(), sep="\n")
-    print("\nReplicate by replicate", biomass.summary(method="replicates").round(2), sep="\n")
+    print("\nReplicate by replicate", biomass.summary(interval="percentile").round(2), sep="\n")
     print(f"\nP(biomass > 800,000 t) = {biomass.probability_above(800_000):.2f}")
 
 

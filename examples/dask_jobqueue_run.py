@@ -1,6 +1,6 @@
 """An analysis file whose bootstrap runs on SLURM jobs that dask-jobqueue starts.
 
-    pip install "gamdepm[cluster]" dask-jobqueue
+    pip install ".[cluster]" dask-jobqueue    # in a clone of gamdepm
     python examples/dask_jobqueue_run.py analysis.toml results
 
 Run it on the login node. The workers need the same gamdepm, but none of the input files.

@@ -22,7 +22,7 @@ def main() -> None:
         20_000, density=100, fecundity=250, spawning_fraction=0.1, sex_ratio=0.5
     )
     print(f"\nThe spawning area in km², where 20,000 t would cover {needed:,.0f}")
-    print(indices.spawning_area(eggs, station_area=137.3, critical=needed).round(3).T)
+    print(indices.spawning_area(eggs, station_area_km2=137.3, critical=needed).round(3).T)
 
     chart = indices.sequential_chart(CRITICAL, sites=100, habitat=HABITAT, k=K)
     figure, axes = plt.subplots(2, 2, figsize=(10, 8), layout="constrained")

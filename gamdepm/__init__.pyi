@@ -2,7 +2,6 @@ from . import datasets as datasets
 from . import indices as indices
 from .analysis import check_analysis as check_analysis
 from .analysis import run_analysis as run_analysis
-from .biomass import AdultParameters as AdultParameters
 from .biomass import Biomass as Biomass
 from .biomass import adult_parameters as adult_parameters
 from .biomass import aepm_biomass as aepm_biomass

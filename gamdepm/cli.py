@@ -155,7 +155,9 @@ def _cluster(address: str | None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError('--scheduler needs Dask: pip install "gamdepm[cluster]".') from None
+        raise InputError(
+            '--scheduler needs Dask. In a clone of gamdepm, run pip install ".[cluster]".'
+        ) from None
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError) as error:

@@ -106,16 +106,18 @@ def _with_biomass(results: AnalysisResults) -> AnalysisResults:
     biomass, no_comparison = None, ""
     if adults is not None:
         biomass = biomass_of(analysis, eggs, adults)
-        method = analysis["biomass"].get("method", "delta")
-        tables["biomass"] = biomass.summary(method=method)
+        interval = analysis["biomass"].get("interval", "lognormal")
+        tables["biomass"] = biomass.summary(interval=interval)
         if thresholds := analysis["biomass"].get("thresholds"):
-            chances = [biomass.probability_above(tonnes, method=method) for tonnes in thresholds]
+            chances = [
+                biomass.probability_above(tonnes, interval=interval) for tonnes in thresholds
+            ]
             tables["thresholds"] = pd.DataFrame(
                 {"probability_above": chances}, pd.Index(thresholds, name="tonnes")
             )
         if results.annual is not None and results.traditional is not None:
             rectangles = biomass_of(analysis, results.traditional, adults)
-            tables["traditional_biomass"] = rectangles.summary(method=method)
+            tables["traditional_biomass"] = rectangles.summary(interval=interval)
     if results.annual is None and not isinstance(results.fit.survey, StagedSurvey):
         try:
             with labelled("Stratified estimate"):

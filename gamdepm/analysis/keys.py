@@ -27,6 +27,7 @@ SURVEY_READERS: dict[str, Callable[..., Survey]] = {
     "calcofi": read_calcofi_survey,
 }
 ADULT_READERS: dict[str, Callable[..., Any]] = {"fish": read_fish, "haul_means": read_haul_means}
+Interval = Literal["lognormal", "percentile"]
 Values = dict[str, float | str | list[float | str]]
 
 
@@ -80,14 +81,14 @@ TABLES: dict[str, dict[str, Keys]] = {
     "checks": {"": {"gear": str, "seed": int}},
     "bootstrap": {
         "": arguments(bootstrap, "fit", "grid", "checkpoint", *_BOOTSTRAP_SET_ELSEWHERE)
-        | {"interval": Literal["lognormal", "percentile"]}
+        | {"interval": Interval}
     },
     "adults": {f'layout = "{layout}"': _adults(layout) for layout in ("table", *ADULT_READERS)},
     "biomass": {
         "": {
             "shared": list[str],
             "seed": int,
-            "method": Literal["delta", "replicates"],
+            "interval": Interval,
             "thresholds": list[float],
         }
     },

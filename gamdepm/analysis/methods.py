@@ -206,6 +206,6 @@ def _biomass(results: AnalysisResults) -> list[str]:
     ]
     if results.analysis["adults"].get("layout", "table") != "table":
         sentences.append("Adult parameters were weighted means of the trawl hauls' means.")
-    if results.analysis["biomass"].get("method") == "replicates":
+    if results.analysis["biomass"].get("interval") == "percentile":
         return [*sentences, "Its limits are percentiles of the biomass, replicate by replicate."]
     return [*sentences, "Its variance is by the delta method, and its limits are log-normal."]

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from html import escape
 from numbers import Real
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -17,9 +16,8 @@ from gamdepm.biomass.joint import Joint
 from gamdepm.errors import InputError, did_you_mean, listed, warn
 from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import code_key
-from gamdepm.production.estimates import estimate_table
-
-Method = Literal["delta", "replicates"]
+from gamdepm.options import choice
+from gamdepm.production.estimates import INTERVALS, estimate_table
 
 DRAWS = 20_000
 
@@ -46,17 +44,17 @@ class Biomass:
         """Always "tonnes"."""
         return "tonnes"
 
-    def summary(self, *, method: Method = "delta") -> pd.DataFrame:
+    def summary(self, *, interval: str = "lognormal") -> pd.DataFrame:
         """Biomass by stratum and in total: `estimate`, `se`, `cv` and 95 % `lower` and `upper`.
 
         Parameters
         ----------
-        method
-            "delta" gives delta-method errors and log-normal limits. "replicates" gives the
+        interval
+            "lognormal" gives delta-method errors and log-normal limits. "percentile" gives the
             standard deviation and the 2.5 % and 97.5 % points of `replicates`.
         """
         estimate = self._to_labels @ self._equation.biomass(self._values)
-        if _checked(method) == "delta":
+        if choice("interval", interval, INTERVALS) == "lognormal":
             gradient = self._to_labels @ sum(self._gradients.values())
             variance = np.einsum("ij,jk,ik->i", gradient, self._covariance, gradient)
             table = estimate_table(self._labels, estimate, np.sqrt(np.maximum(variance, 0.0)))
@@ -90,18 +88,18 @@ class Biomass:
         return shares
 
     def probability_above(
-        self, threshold: float, *, stratum: str = TOTAL, method: Method = "delta"
+        self, threshold: float, *, stratum: str = TOTAL, interval: str = "lognormal"
     ) -> float:
         """The probability that the biomass exceeds a threshold in tonnes.
 
-        It is read from the distribution that gives the limits of `summary` by the same method.
+        It is read from the distribution that gives the limits of `summary` for that `interval`.
         """
         if not isinstance(threshold, Real) or not threshold >= 0:
             raise InputError(f"The threshold must be 0 or more tonnes, not {threshold!r}.")
         label = {code_key(label): label for label in self._labels}.get(code_key(stratum))
         if label is None:
             raise InputError(f'No stratum is "{stratum}". {did_you_mean(stratum, self._labels)}')
-        if _checked(method) == "replicates":
+        if choice("interval", interval, INTERVALS) == "percentile":
             return float((self.replicates[label].dropna() > threshold).mean())
         estimate, cv = self.summary().loc[label, ["estimate", "cv"]]
         if threshold == 0 or not cv > 0:
@@ -220,11 +218,3 @@ class Biomass:
                 gradients[name][np.arange(len(index)), start + index] = slopes[name]
             start += len(joint.values)
         return gradients
-
-
-def _checked(method: str) -> str:
-    if method not in ("delta", "replicates"):
-        raise InputError(
-            f'No method is "{method}". {did_you_mean(method, ["delta", "replicates"])}'
-        )
-    return method

@@ -74,7 +74,7 @@ class Grid:
 
     @cached_property
     def area_matrix(self) -> sparse.csr_array:
-        """Area in m² of each cell (rows) in each of `labels` (columns), as a sparse array."""
+        """Area in m² of each cell (rows) in each stratum and in total (columns), as a sparse array."""
         total = sparse_column(self.area)
         if self.division is None:
             return total.tocsr()

@@ -19,7 +19,7 @@ from gamdepm.grid.strata import latitude_strata
 RECIPE_VERSION = 1
 # What stands for the analysis's own hauls, as a region or as a covariate's source.
 HAULS = "hauls"
-_STEPS = ("format", "title", "note", "rectangle_column", "strata", "bathymetry", "covariates")
+_STEPS = ("version", "title", "note", "rectangle_column", "strata", "bathymetry", "covariates")
 
 
 def _folder() -> Path:
@@ -118,8 +118,8 @@ def build_grid(recipe: Mapping[str, Any], *, folder: PathLike = ".", hauls: Any 
             return hauls
         return Path(folder) / Path(value).expanduser() if isinstance(value, str) else value
 
-    if recipe.get("format", RECIPE_VERSION) != RECIPE_VERSION:
-        raise InputError(f"The grid's recipe has format {recipe['format']!r}. Upgrade gamdepm.")
+    if recipe.get("version", RECIPE_VERSION) != RECIPE_VERSION:
+        raise InputError(f"The grid's recipe has version {recipe['version']!r}. Upgrade gamdepm.")
     makers: dict[str, Callable[..., Grid]] = {
         "file": read_grid,
         "region": make_grid,

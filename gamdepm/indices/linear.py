@@ -192,9 +192,9 @@ def entry_table(model: LinearModel) -> pd.DataFrame:
 
 
 def backward(
-    model: LinearModel, keep: Term, squares: dict[Term, Term], alpha: float
+    model: LinearModel, keep: Term, squares: dict[Term, Term], level: float
 ) -> tuple[LinearModel, pd.DataFrame]:
-    """Drop the least significant term until all pass `alpha`, as Farley et al. (2004) do.
+    """Drop the least significant term until all pass `level`, as Farley et al. (2004) do.
 
     `keep` stays, and so does a covariate whose square, given by `squares`, is still there. The
     table has the final Type 3 tests, and then those of the dropped terms as they left.
@@ -204,7 +204,7 @@ def backward(
         tests = {term: model.test(term) for term in model.terms}
         free = [t for t in reversed(tests) if t != keep and squares.get(t) not in tests]
         worst = max(free, key=lambda term: tests[term].p, default=None)
-        if worst is None or (tests[worst].p <= alpha and tests[worst].df):
+        if worst is None or (tests[worst].p <= level and tests[worst].df):
             break
         dropped[worst], model = tests[worst], model.minus(worst)
     index = pd.Index([":".join(term) for term in [*tests, *dropped]], name="term")

@@ -64,7 +64,7 @@ def standardise(
     flights: pd.DataFrame,
     rates: Floats,
     breaks: Mapping[str, Sequence[float]],
-    alpha: float,
+    level: float,
     squares: str,
 ) -> Standardisation:
     """Fit the "probability" or the "rate" part. The first column of `flights` is the season."""
@@ -85,7 +85,7 @@ def standardise(
         full = LinearModel(part, data[found], np.log(rates[found]), "gaussian")
     terms: list[Term] = [(name,) for name in data]
     square_terms: dict[Term, Term] = {(name,): (_square(name),) for name in covariates}
-    model, tests = backward(full.plus(*terms), terms[0], square_terms, alpha)
+    model, tests = backward(full.plus(*terms), terms[0], square_terms, level)
     model.warn_of_faults(term for term in terms if term not in square_terms.values())
     if part == "probability":
         _warn_of_separation(model)

@@ -139,7 +139,7 @@ def sighting_index(
     biomass: str = "biomass",
     distance: str | None = "distance",
     per: float = 10.0,
-    alpha: float | None = 0.05,
+    level: float | None = 0.05,
     squares: str = "mean_of_squares",
 ) -> SightingIndex:
     """Standardise the biomass sighted per distance flown, by season.
@@ -160,8 +160,8 @@ def sighting_index(
         The columns. With ``distance=None``, `biomass` is already a rate.
     per : float
         The distance to which a rate refers: 10 nautical miles in the paper.
-    alpha : float or None
-        The level of backward elimination. None keeps every term.
+    level : float or None
+        The p-value above which backward elimination drops a term. None keeps every term.
     squares : {"mean_of_squares", "square_of_mean"}
         Where a least-squares mean holds a covariate's square. R's emmeans does the first for a
         column of squares and the second for ``I(x^2)``.
@@ -193,9 +193,9 @@ def sighting_index(
         raise FitError(f'{table.name}: "{biomass}" is 0 on every flight, so there is no index.')
     if empty := [s for s in labels[season].cat.categories if not found[labels[season] == s].any()]:
         warn(f"Nothing was sighted in {listed(empty)}: the index is 0, with no error.")
-    alpha = 1.0 if alpha is None else inputs.positive(alpha, "alpha", below=1)
+    level = 1.0 if level is None else inputs.positive(level, "level", below=1)
     choice("squares", squares, ("mean_of_squares", "square_of_mean"))
-    parts = {name: standardise(name, data, rates, breaks[name], alpha, squares) for name in breaks}
+    parts = {name: standardise(name, data, rates, breaks[name], level, squares) for name in breaks}
     index = SightingIndex(parts, season, pd.Series(rates, pd.Index(labels[season])))
     index.summary()  # Seasons that cannot be separated from a factor are refused now, not later.
     return index

@@ -54,7 +54,7 @@ def spawning_area(
     source: Fit | Survey | ArrayLike,
     grid: Grid | None = None,
     *,
-    station_area: ArrayLike | None = None,
+    station_area_km2: ArrayLike | None = None,
     critical: float | None = None,
     at: Mapping[str, Any] | None = None,
 ) -> pd.DataFrame:
@@ -67,7 +67,7 @@ def spawning_area(
         hauls, as a survey or as a count per station.
     grid : Grid, optional
         Needed for a fit. For a survey, each cell goes to its nearest haul.
-    station_area : float or array_like, optional
+    station_area_km2 : float or array_like, optional
         Instead of a grid, the km² that each haul stands for.
     critical : float, optional
         An area in km², such as `critical_area`.
@@ -82,13 +82,15 @@ def spawning_area(
 
     Examples
     --------
-    >>> spawning_area([1] * 11 + [0] * 408, station_area=137.3)[["estimate", "cv"]].round(2)
+    >>> spawning_area([1] * 11 + [0] * 408, station_area_km2=137.3)[["estimate", "cv"]].round(2)
              estimate   cv
     stratum
     total      1510.3  0.3
     """
-    if (grid is None) == (station_area is None) or not isinstance(grid, Grid | None):
-        raise InputError("Give either a grid, or `station_area`, the km² that a haul stands for.")
+    if (grid is None) == (station_area_km2 is None) or not isinstance(grid, Grid | None):
+        raise InputError(
+            "Give either a grid, or `station_area_km2`, the km² that a haul stands for."
+        )
     if isinstance(source, Fit):
         if grid is None:
             raise InputError("A fit needs a grid. For its hauls alone, pass fit.survey.")
@@ -96,9 +98,9 @@ def spawning_area(
     elif grid is None:
         found = _hauls(source)["found"] if isinstance(source, Survey) else source
         found = 1.0 * (amounts(found, "source") > 0)
-        areas = amounts(station_area, "station_area")
+        areas = amounts(station_area_km2, "station_area_km2")
         if len(areas) not in (1, len(found)) or not len(found):
-            raise InputError(f"`station_area` has {len(areas)} values for {len(found)} hauls.")
+            raise InputError(f"`station_area_km2` has {len(areas)} values for {len(found)} hauls.")
         table = _from_hauls((TOTAL,), found, np.broadcast_to(areas, (1, len(found))))
     elif isinstance(source, Survey):
         table = _from_nearest(source, grid)

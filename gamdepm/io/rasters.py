@@ -196,7 +196,8 @@ def _geotiff(source: Any, variable: Any, where: Mapping[str, Any], crs: Any) -> 
         import rasterio
     except ImportError as error:
         raise InputError(
-            f'{path.name}: reading a GeoTIFF needs rasterio: pip install "gamdepm[geotiff]".'
+            f"{path.name}: reading a GeoTIFF needs rasterio. In a clone of gamdepm, run "
+            'pip install ".[geotiff]".'
         ) from error
     try:
         with rasterio.open(path, driver="GTiff") as file:

@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 NORMAL_975 = 1.959963984540054
+INTERVALS = ("lognormal", "percentile")
 
 
 def estimate_table(

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 
 from gamdepm.aliases import Floats, PathLike
-from gamdepm.errors import FitError, InputError, did_you_mean, warn
+from gamdepm.errors import FitError, InputError, warn
 from gamdepm.io.documents import damaged, floats, read_document, write_document
-from gamdepm.production.estimates import estimate_table
+from gamdepm.options import choice
+from gamdepm.production.estimates import INTERVALS, estimate_table
 from gamdepm.production.totals import totals_table
 
 KIND, VERSION = "bootstrap", 1
-INTERVALS = ("lognormal", "percentile")
 _FAILURE_LIMIT = 0.01
 _CLEARLY_SMALLER = 0.85
 
@@ -115,9 +115,7 @@ class Bootstrap:
         return values
 
     def _table(self, interval: str) -> pd.DataFrame:
-        if interval not in INTERVALS:
-            hint = did_you_mean(interval, INTERVALS)
-            raise InputError(f'There is no interval="{interval}". {hint}')
+        choice("interval", interval, INTERVALS)
         values, estimate = self._successes(), self.point["estimate"].to_numpy()
         size = np.where(estimate > 0, estimate, np.inf)
         centred, count = values - values.mean(axis=0), len(values)

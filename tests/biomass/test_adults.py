@@ -208,7 +208,7 @@ def test_a_replicate_with_no_spawners_is_kept_as_infinite(means):
     adults = adult_parameters(read_haul_means(means), replicates=200)
     biomass = depm_biomass({"estimate": 1e12, "se": 0}, adults)
     with pytest.warns(GamdepmWarning, match="infinite"):
-        assert biomass.summary(method="replicates").loc["total", "upper"] == np.inf
+        assert biomass.summary(interval="percentile").loc["total", "upper"] == np.inf
 
 
 @pytest.mark.parametrize(

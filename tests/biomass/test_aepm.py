@@ -35,7 +35,7 @@ def test_atresia_is_subtracted_with_its_variance(correlation):
     assert biomass.summary().loc["total", ["estimate", "cv"]].tolist() == pytest.approx(
         [2.16e6, cv]
     )
-    assert biomass.summary(method="replicates").loc["total", "cv"] == pytest.approx(cv, rel=0.04)
+    assert biomass.summary(interval="percentile").loc["total", "cv"] == pytest.approx(cv, rel=0.04)
     assert biomass.variance_shares().iloc[-1, :-1].sum() == pytest.approx(100)
 
 

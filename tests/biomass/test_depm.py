@@ -191,7 +191,7 @@ def test_shared_values_are_one_estimate():
     for layout in (adults, repeated, pd.DataFrame([adults])):
         biomass = depm_biomass(exact, layout)
         assert total(biomass, "cv") == pytest.approx(0.1)
-        assert total(biomass, "cv", method="replicates") == pytest.approx(0.1, rel=0.03)
+        assert total(biomass, "cv", interval="percentile") == pytest.approx(0.1, rel=0.03)
         assert "fecundity is one estimate, shared by a and b" in repr(biomass)
     assert total(depm_biomass(exact, repeated, shared=[]), "cv") == pytest.approx(0.1 * 5**0.5 / 3)
     assert total(depm_biomass(exact, adults, shared=[]), "cv") == pytest.approx(0.1)
@@ -217,7 +217,7 @@ def test_failed_replicates_stay_in_sight(bootstrap):
     biomass = depm_biomass(bootstrap, SIMPLE)
     assert np.flatnonzero(biomass.replicates["total"].isna()).tolist() == [3, 5]
     assert "2 of 4000" in biomass.notes[0]
-    assert total(biomass, method="replicates") == pytest.approx(total(biomass))
+    assert total(biomass, interval="percentile") == pytest.approx(total(biomass))
 
 
 def test_stored_covariance_follows_arithmetic_on_the_table():
@@ -238,10 +238,10 @@ def test_limits_and_probabilities_agree(bootstrap):
     biomass = depm_biomass(bootstrap, SIMPLE | {"fecundity_cv": 0.1})
     truth = stats.lognorm(np.sqrt(np.log1p(total(biomass, "cv") ** 2)), scale=3e5)
     assert biomass.probability_above(3.3e5) == pytest.approx(truth.sf(3.3e5))
-    for method in ("delta", "replicates"):
-        lower, upper = (total(biomass, side, method=method) for side in ("lower", "upper"))
+    for interval in ("lognormal", "percentile"):
+        lower, upper = (total(biomass, side, interval=interval) for side in ("lower", "upper"))
         np.testing.assert_allclose([lower, upper], truth.interval(0.95), rtol=0.015)
-        assert biomass.probability_above(lower, method=method) == pytest.approx(0.975, abs=1e-3)
+        assert biomass.probability_above(lower, interval=interval) == pytest.approx(0.975, abs=1e-3)
     assert biomass.probability_above(1e5, stratum="A") == pytest.approx(0.5)
     with pytest.raises(InputError, match="No stratum"):
         biomass.probability_above(1, stratum="c")
@@ -251,8 +251,8 @@ def test_a_stratum_without_eggs_has_no_biomass():
     biomass = depm_biomass(
         {"a": {"estimate": 0, "se": 0}, "b": {"estimate": 1e12, "cv": 0.1}}, SIMPLE
     )
-    for method in ("delta", "replicates"):
-        assert biomass.summary(method=method).loc["a"].tolist() == [0] * 5
+    for interval in ("lognormal", "percentile"):
+        assert biomass.summary(interval=interval).loc["a"].tolist() == [0] * 5
     assert biomass.probability_above(0, stratum="a") == 0
 
 

@@ -136,7 +136,7 @@ def test_a_recipe_does_what_the_functions_do(centres, tmp_path):
     hauls = centres().assign(temp=np.arange(24.0))
     hauls.to_csv(tmp_path / "ctd.csv", index=False)
     recipe = """
-        format = 1
+        version = 1
         region = "hauls"
         resolution = "1/4"
         buffer_km = 10
@@ -154,7 +154,7 @@ def test_a_recipe_does_what_the_functions_do(centres, tmp_path):
     [
         ({"resolutoin": 1}, 'Did you mean "resolution"'),
         ({"file": "grid.csv"}, "needs one of"),
-        ({"format": 2}, "Upgrade"),
+        ({"version": 2}, "Upgrade"),
         ({"region": "hauls"}, "no survey"),
         ({"strata": [51]}, "table of settings"),
         ({"strata": {"latitude": [51]}}, 'Did you mean "latitudes"'),

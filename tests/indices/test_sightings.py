@@ -23,7 +23,7 @@ def flights():
 
 @pytest.mark.parametrize("squares", ["mean_of_squares", "square_of_mean"])
 def test_least_squares_means_match_emmeans(squares):
-    index = sighting_index(DATA / "simulated_flights.csv", alpha=None, squares=squares, **MODEL)
+    index = sighting_index(DATA / "simulated_flights.csv", level=None, squares=squares, **MODEL)
     reference = pd.read_csv(DATA / "emmeans.csv", index_col="level")
     for (part, by), expected in reference[reference["squares"] == squares].groupby(["part", "by"]):
         means = index.least_squares_means(part, by=by)
@@ -32,7 +32,7 @@ def test_least_squares_means_match_emmeans(squares):
 
 def test_type_3_tests_match_r(flights):
     expected = pd.read_csv(DATA / "type3.csv", index_col=["part", "term"])
-    terms = sighting_index(flights, alpha=None, **MODEL).terms
+    terms = sighting_index(flights, level=None, **MODEL).terms
     np.testing.assert_allclose(terms.loc[expected.index, list(expected)], expected, atol=1e-6)
 
 
@@ -57,7 +57,7 @@ def test_a_square_holds_its_covariate():
 
 
 def test_each_part_has_its_own_categories(flights):
-    terms = sighting_index(flights, alpha=None, rate_categories={}, **MODEL).terms["df"]
+    terms = sighting_index(flights, level=None, rate_categories={}, **MODEL).terms["df"]
     assert (terms["probability", "swell"], terms["rate", "swell"]) == (3, 1)
     assert terms["rate", "swell^2"] == 1
 
@@ -70,7 +70,7 @@ def test_variances_from_emmeans(flights):
     )
     p, mu = expit(logit), np.exp(log)
     p_var, mu_var = (p * (1 - p) * logit_se) ** 2, (mu * log_se) ** 2
-    index = sighting_index(flights, alpha=None, **MODEL)
+    index = sighting_index(flights, level=None, **MODEL)
     np.testing.assert_allclose(index.summary()["estimate"], p * mu, rtol=1e-6)
     delta = p_var * mu**2 + mu_var * p**2 + p_var * mu_var
     np.testing.assert_allclose(index.summary()["se"] ** 2, delta, rtol=1e-5)

@@ -164,7 +164,7 @@ def test_mackerel_1992_against_a_plain_sum(real_data):
 
 
 def test_spawning_area_from_stations():
-    table = spawning_area([3] * 11 + [0] * 408, station_area=137.3, critical=11 * 137.3)
+    table = spawning_area([3] * 11 + [0] * 408, station_area_km2=137.3, critical=11 * 137.3)
     expected = [11 * 137.3, 137.3 * np.sqrt(11 * 408 / 418), 0.5]
     found = table.loc["total", ["estimate", "se", "probability_above"]]
     assert found.tolist() == pytest.approx(expected)
