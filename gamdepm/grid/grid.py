@@ -74,7 +74,7 @@ class Grid:
 
     @cached_property
     def area_matrix(self) -> sparse.csr_array:
-        """Area in m² of each cell (rows) in each stratum and in total (columns), as a sparse array."""
+        """A sparse array of each cell's m² (rows) in each stratum and in total (columns)."""
         total = sparse_column(self.area)
         if self.division is None:
             return total.tocsr()
@@ -128,6 +128,13 @@ class Grid:
         or else to the cell that it touches. A cell of a regular grid takes the positions in its
         whole rectangle, even where it was clipped, so an inshore haul is not lost to a coarse
         coastline.
+
+        Examples
+        --------
+        >>> import gamdepm as gd
+        >>> grid = gd.make_grid((-20, 50, -18, 51), resolution=1)
+        >>> grid.locate([-19.5, -19, 0], [50.5] * 3).tolist()
+        [0, 1, -1]
         """
         return self.cells.locate(lon, lat)
 

@@ -1,12 +1,8 @@
 """The established estimators, to set beside a GAM or to use on trawl and aerial surveys."""
 
 from gamdepm.indices.comparison import stratified_comparison
-from gamdepm.indices.delta import (
-    delta_efficiency,
-    delta_mean,
-    plot_delta_efficiency,
-    stratified_delta_mean,
-)
+from gamdepm.indices.delta import delta_mean, stratified_delta_mean
+from gamdepm.indices.efficiency import delta_efficiency, plot_delta_efficiency
 from gamdepm.indices.flights import aggregate_flights
 from gamdepm.indices.linearity import linearity_test
 from gamdepm.indices.presence import presence_posterior

@@ -17,8 +17,9 @@ from gamdepm.indices import inputs
 from gamdepm.indices.drawing import draw_limits, labelled_axes, plain, positions
 from gamdepm.indices.flights import Flights, proportion_records
 from gamdepm.indices.inputs import Source
-from gamdepm.indices.linear import LinearModel, Term, entry_table, stepwise
+from gamdepm.indices.linear import LinearModel, Term
 from gamdepm.indices.lognormal import unbiased_mean
+from gamdepm.indices.selection import entry_table, stepwise
 from gamdepm.io.tables import read_table
 from gamdepm.options import choice
 from gamdepm.production.estimates import estimate_table

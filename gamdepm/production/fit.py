@@ -133,6 +133,15 @@ class Fit:
             ``estimate``, ``se``, ``cv``, log-normal 95 % limits ``lower`` and ``upper``, and
             ``area_km2``. ``attrs["unit"]`` is "eggs/day", or "eggs" without a stage duration;
             over a `Season` it is "eggs/year".
+
+        Examples
+        --------
+        >>> import gamdepm as gd, pandas as pd
+        >>> hauls = pd.DataFrame({"lon": -19.5, "lat": [50.2, 50.5, 50.8], "eggs": [2, 4, 6]})
+        >>> fit = gd.GAM("1").fit(gd.read_survey(hauls, count="eggs", exposure=1))
+        >>> grid = gd.make_grid((-20, 50, -19, 51), resolution=1)
+        >>> round(float(fit.integrate(grid).loc["total", "estimate"] / grid.area.sum()), 3)
+        4.0
         """
         return self.totals(self.domain(grid, at, clamp, max_distance)).table(self.robust_root)
 

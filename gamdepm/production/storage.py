@@ -64,7 +64,19 @@ def save_fit(fit: Fit, path: PathLike) -> None:
 
 
 def load_fit(path: PathLike) -> Fit:
-    """Read a file that `Fit.save` wrote. Nothing is refitted, and no code in it can run."""
+    """Read a file that `Fit.save` wrote. Nothing is refitted, and no code in it can run.
+
+    Examples
+    --------
+    >>> import gamdepm as gd, pandas as pd
+    >>> hauls = pd.DataFrame({"lon": -19.5, "lat": [50.2, 50.5, 50.8], "eggs": [2, 4, 6]})
+    >>> fit = gd.GAM("1").fit(gd.read_survey(hauls, count="eggs", exposure=1))
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     fit.save(f"{folder}/fit.json")
+    ...     gd.load_fit(f"{folder}/fit.json").predict(hauls).round(3).tolist()
+    [4.0, 4.0, 4.0]
+    """
     saved = read_document(path, KIND, VERSION)
     try:
         model, survey = _model(saved["model"]), survey_from_data(saved["survey"])

@@ -203,7 +203,20 @@ def point_table(labels: Any, estimate: Floats, robust_se: Floats, area_km2: Floa
 
 
 def load_bootstrap(path: PathLike) -> Bootstrap:
-    """Read a file that `Bootstrap.save` wrote."""
+    """Read a file that `Bootstrap.save` wrote.
+
+    Examples
+    --------
+    >>> import gamdepm as gd, pandas as pd
+    >>> hauls = pd.DataFrame({"lon": -19.5, "lat": [50.2, 50.5, 50.8], "eggs": [2, 4, 6]})
+    >>> fit = gd.GAM("1").fit(gd.read_survey(hauls, count="eggs", exposure=1))
+    >>> grid = gd.make_grid((-20, 50, -19, 51), resolution=1)
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as folder:
+    ...     gd.bootstrap(fit, grid, 20, "robust", seed=7).save(f"{folder}/bootstrap.json")
+    ...     gd.load_bootstrap(f"{folder}/bootstrap.json").seed
+    7
+    """
     saved = read_document(path, KIND, VERSION)
     try:
         labels = saved["strata"]

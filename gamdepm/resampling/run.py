@@ -86,9 +86,9 @@ def bootstrap(
     Examples
     --------
     >>> import gamdepm as gd
-    >>> world = gd.datasets.simulate_survey(seed=1)
-    >>> fit = gd.GAM("s(lon, lat)").fit(world.survey)
-    >>> gd.bootstrap(fit, world.grid, replicates=100, method="robust", seed=1).replicates.shape
+    >>> data = gd.datasets.simulate_survey(seed=1)
+    >>> fit = gd.GAM("s(lon, lat)").fit(data.survey)
+    >>> gd.bootstrap(fit, data.grid, replicates=100, method="robust", seed=1).replicates.shape
     (100, 4)
     """
     if not isinstance(fit, Fit):

@@ -34,6 +34,16 @@ def merge_bootstraps(shards: Iterable[Bootstrap | PathLike]) -> Bootstrap:
 
     It refuses shards of another model, data set, grid or seed, and names any that are missing or
     repeated. The result is that of one run without shards.
+
+    Examples
+    --------
+    >>> import gamdepm as gd, pandas as pd
+    >>> hauls = pd.DataFrame({"lon": -19.5, "lat": [50.2, 50.5, 50.8], "eggs": [2, 4, 6]})
+    >>> fit = gd.GAM("1").fit(gd.read_survey(hauls, count="eggs", exposure=1))
+    >>> grid = gd.make_grid((-20, 50, -19, 51), resolution=1)
+    >>> shards = [gd.bootstrap(fit, grid, 100, "robust", seed=1, shard=(i, 2)) for i in (1, 2)]
+    >>> len(gd.merge_bootstraps(shards).replicates)
+    100
     """
     if isinstance(shards, str | os.PathLike | Bootstrap):
         raise InputError("Give a list of shards, such as sorted(Path('shards').glob('*.json')).")

@@ -169,6 +169,15 @@ class Survey:
             A haul outside the grid takes the cell whose centre is nearest, if that is within
             this many km (by default two cell widths); otherwise its values are missing. Either
             way there is a warning, and the column `km_to_nearest_cell` (0 inside the grid).
+
+        Examples
+        --------
+        >>> import gamdepm as gd
+        >>> grid = gd.make_grid((-20, 50, -18, 51), resolution=1).with_covariate("bed", [90, 400])
+        >>> hauls = pd.DataFrame({"lon": [-18.2, -19.9], "lat": 50.5, "eggs": [3, 0]})
+        >>> survey = gd.read_survey(hauls, count="eggs", area=1).with_covariates(grid, "bed")
+        >>> survey.data["bed"].astype(int).tolist()
+        [400, 90]
         """
         wanted = [names] if isinstance(names, str) else list(names)
         return self.with_columns(from_grid(self._table, grid, wanted, max_distance))
