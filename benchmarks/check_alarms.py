@@ -12,7 +12,7 @@ import pandas as pd
 from egg_noise import draw
 
 import gamdepm as gd
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 
 FORMULA = "s(lon, lat) + s(depth)"
 MODELS: dict[str, gd.GAM | gd.DeltaGAM] = {
@@ -58,7 +58,7 @@ def alarms(surveys: int) -> pd.DataFrame:
             survey = simulate(
                 name, (200, 600, 1500)[seed % 3], np.random.default_rng([number, seed])
             )
-            verdicts.append(model.fit(survey).check(grid).to_frame()["verdict"])
+            verdicts.append(model.fit(survey).check(grid).summary()["verdict"])
         fired = pd.DataFrame(verdicts) == "warning"
         rates[name] = 100 * fired.assign(any=fired.any(axis=1)).mean()
     return pd.DataFrame(rates).assign(all=lambda table: table.mean(axis=1))

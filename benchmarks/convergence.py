@@ -27,8 +27,8 @@ from egg_noise import draw
 from scipy import optimize, special
 
 import gamdepm as gd
+from gamdepm.aliases import Floats
 from gamdepm.gam import Regression
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.reml import Criterion, Point
 from gamdepm.gam.smoothness import ridge_for
 

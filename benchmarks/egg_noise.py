@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 
 
 def draw(family: str, mean: Floats, noise: float, rng: np.random.Generator) -> Floats:

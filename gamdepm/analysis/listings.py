@@ -137,7 +137,7 @@ def models(table: pd.DataFrame, unit: str) -> Listing:
 
 
 def checks(results: AnalysisResults) -> Listing:
-    table = results.checks.to_frame().set_index("title").rename_axis("check")
+    table = results.checks.summary().set_index("title").rename_axis("check")
     verdicts = {"ok": "passed", "warning": "FAILED", "skipped": "skipped"}
     frame = _shown(table, {"verdict": ("Verdict", verdicts), "finding": ("Finding", str)})
     period = results.checked_period

@@ -37,7 +37,7 @@ def _tables(results: AnalysisResults) -> dict[str, pd.DataFrame]:
     }
     tables = {
         "production": results.production,
-        "checks": results.checks.to_frame(),
+        "checks": results.checks.summary(),
         "fitted": pd.DataFrame(hauls),
         "left_out": survey.excluded.sort_values("row"),
         **results.tables,

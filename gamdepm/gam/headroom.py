@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, sparse
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import FitError
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.bases import learn_basis
 from gamdepm.gam.blocks import SplineBlock, row_products
 from gamdepm.gam.regression import Regression

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 from gamdepm.gam.families import Binomial, NegativeBinomial, Tweedie
 from gamdepm.gam.regression import Regression
 from gamdepm.gam.tails import (

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy import linalg, stats
 
-from gamdepm.gam.arrays import Floats, Integers
+from gamdepm.aliases import Floats, Integers
 from gamdepm.gam.regression import Regression
 from gamdepm.gam.terms import Smooth
 

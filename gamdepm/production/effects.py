@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from gamdepm.errors import InputError
 from gamdepm.gam import Regression
 from gamdepm.gam.blocks import SplineBlock
 from gamdepm.gam.terms import Linear
+from gamdepm.options import whole_number
 from gamdepm.production.estimates import NORMAL_975
 from gamdepm.production.parts import Part
 
@@ -55,8 +55,7 @@ def partial_effects(
     parts: Sequence[Part], hauls: pd.DataFrame, points: int
 ) -> tuple[PartialEffect, ...]:
     """Of every smooth, factor and linear term. A product of linear terms means nothing alone."""
-    if not isinstance(points, int | np.integer) or not 2 <= points <= 1000:
-        raise InputError("points= is a whole number from 2 to 1,000.")
+    whole_number("points", points, 2, 1000)
     return tuple(
         effect
         for part in parts

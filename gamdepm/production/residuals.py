@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import InputError
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.residuals import log_chances, response_tails
 from gamdepm.gam.tails import normal_score
 from gamdepm.grid.geodesy import EARTH_RADIUS, chord_km, unit_vectors
+from gamdepm.options import whole_number
 from gamdepm.production.estimates import NORMAL_975
 from gamdepm.production.parts import Part
 from gamdepm.survey import Survey
@@ -21,10 +22,7 @@ _PILOT = 1000  # hauls, from which the number of pairs is judged
 
 def generator(seed: int | None) -> np.random.Generator:
     """Random numbers from a user's seed."""
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise InputError(f"seed= is a whole number, 0 or more, not {seed!r}.") from None
+    return np.random.default_rng(None if seed is None else whole_number("seed", seed))
 
 
 def haul_uniforms(survey: Survey, rng: np.random.Generator) -> Floats:
@@ -64,8 +62,9 @@ def variogram(
     survey: Survey, residuals: Floats, rng: np.random.Generator, bins: int, max_lag: float | None
 ) -> pd.DataFrame:
     """Half the mean squared difference of residuals, in equal bins of great-circle distance."""
-    if not isinstance(bins, int | np.integer) or bins < 1 or not (max_lag is None or max_lag > 0):
-        raise InputError("bins= is a whole number above 0, and max_lag= is in km, above 0.")
+    whole_number("bins", bins, 1)
+    if not (max_lag is None or max_lag > 0):
+        raise InputError(f"max_lag= is in km, above 0, not {max_lag!r}.")
     points, values = by_haul(survey, residuals)
     if max_lag is None:
         max_lag = max(float(chord_km(np.linalg.norm(np.ptp(points, axis=0)))) / 4, 1e-6)

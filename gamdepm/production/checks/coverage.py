@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import listed
-from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.grid import Grid
 from gamdepm.grid.geodesy import nearest
 from gamdepm.production.checks.verdicts import Check, judged, skipped

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from gamdepm.aliases import Floats, Integers
 from gamdepm.errors import InputError, did_you_mean
-from gamdepm.gam.arrays import Floats, Integers
 from gamdepm.gam.variables import as_labels
 from gamdepm.production.checks.verdicts import FALSE_ALARM, Check, judged, worst
 from gamdepm.production.parts import Part

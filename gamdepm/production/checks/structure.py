@@ -6,8 +6,8 @@ import numpy as np
 from scipy import stats
 from scipy.spatial import KDTree
 
+from gamdepm.aliases import Floats
 from gamdepm.errors import listed
-from gamdepm.gam.arrays import Floats
 from gamdepm.gam.headroom import headroom
 from gamdepm.production.checks.verdicts import FALSE_ALARM, Check, judged, skipped, worst
 from gamdepm.production.residuals import by_haul, haul_uniforms

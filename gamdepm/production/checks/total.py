@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy import stats
 
+from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import named_rows
-from gamdepm.gam.arrays import Floats, Mask
 from gamdepm.gam.pirls import Problem
 from gamdepm.grid import Grid
 from gamdepm.grid.geodesy import nearest

@@ -90,7 +90,7 @@ class Checks(Mapping[str, Check]):
         """The checks whose verdict is "warning"."""
         return tuple(check for check in self._checks if check.verdict == "warning")
 
-    def to_frame(self) -> pd.DataFrame:
+    def summary(self) -> pd.DataFrame:
         """A row per check, indexed by its name."""
         return pd.DataFrame(map(asdict, self._checks)).set_index("name").rename_axis("check")
 

@@ -18,7 +18,7 @@ def test_every_check_is_quiet_when_the_model_is_right(sea, grid, family):
     expected = dict.fromkeys(TITLES, "ok") | (
         {} if family == "poisson" else {"overdispersion": "skipped"}
     )
-    assert checks.to_frame()["verdict"].to_dict() == expected
+    assert checks.summary()["verdict"].to_dict() == expected
     assert not checks.failed and not any(check.advice for check in checks.values())
 
 
@@ -158,7 +158,7 @@ def test_influence_is_the_change_on_refitting(sea, grid, model):
 
 def test_checks_do_not_depend_on_row_order_and_print_users_text_safely(sea, grid, fit):
     shuffled = fit.model.fit(sea.survey(sea.hauls().sample(frac=1, random_state=0)))
-    one, other = (f.check(grid).to_frame()[["value", "limit"]] for f in (fit, shuffled))
+    one, other = (f.check(grid).summary()[["value", "limit"]] for f in (fit, shuffled))
     np.testing.assert_allclose(one, other, atol=1e-5)
     checks = sea.fit("1", sea.hauls().replace({"gear": {"a": "<i>"}})).check(grid)
     assert "<i>" in str(checks) and "<i>" not in checks._repr_html_()
@@ -177,7 +177,7 @@ def test_rows_of_one_haul_are_not_neighbours(sea, grid):
 @pytest.mark.parametrize("eggs", [[0, 3, 3, 3], [0, 0, 1, 9]])
 def test_diagnostics_run_on_one_station_or_one_line(sea, grid, model, lon, eggs):
     fit = model.fit(sea.survey(pd.DataFrame({"lon": lon, "lat": 48, "eggs": eggs, "exposure": 1})))
-    table = fit.check(grid).to_frame().query("verdict != 'skipped'")
+    table = fit.check(grid).summary().query("verdict != 'skipped'")
     assert np.isfinite(table[["value", "limit"]]).all(axis=None)
     assert np.isfinite(fit.residuals()).all() and "nan" not in str(fit.summary())
     assert np.isfinite(fit.variogram().to_numpy(float)).all()

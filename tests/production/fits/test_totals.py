@@ -50,7 +50,7 @@ def test_the_antimeridian_is_like_any_other(sea, grid, formula):
     here, there = fitted(sea.hauls()), fitted(moved(sea.hauls()))
     across = gd.read_grid(moved(sea.cells()))
     pd.testing.assert_frame_equal(there.integrate(across), here.integrate(grid), rtol=1e-5)
-    values = [c.to_frame()["value"] for c in (there.check(across), here.check(grid))]
+    values = [c.summary()["value"] for c in (there.check(across), here.check(grid))]
     np.testing.assert_allclose(*(v.drop("spatial_correlation") for v in values), atol=1e-4)
 
 
