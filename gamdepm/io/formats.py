@@ -17,6 +17,7 @@ from gamdepm.io.text import decode, split
 
 MAX_BYTES = 250_000_000
 MAX_ROWS = 5_000_000
+_BULK_CHARACTERS = 1_000_000  # below this, loading Arrow takes longer than it saves
 
 _SPATIAL = {".gpkg", ".shp", ".geojson", ".json", ".zip"}
 _R = {".rda", ".rdata", ".rds"}
@@ -48,6 +49,11 @@ def read_file(
         else:
             text = decode(path.read_bytes(), path.name, encoding)
             check_size(path.name, text.count("\n") - 1, MAX_ROWS, "rows")
+            if len(text) > _BULK_CHARACTERS:
+                from gamdepm.io.bulk import read_in_bulk
+
+                if (found := read_in_bulk(text, decimal)) is not None:
+                    return found
             cells, separator = split(text, path.name)
             return tabulate(cells, path.name, separator=separator, decimal=decimal)
     except GamdepmError:

@@ -10,6 +10,8 @@ from gamdepm.errors import InputError, named_rows, warn
 from gamdepm.io.headers import position_role, tidy
 from gamdepm.io.numbers import MISSING_MARKS, column_mark, decimal_marks, parse_number, settled
 
+MARK_ROWS = 5000  # which show a file's decimal mark
+
 _UNIT = re.compile(
     r"[(\[].*[)\]]|[%°º#].{0,2}|(?:[kcm]?m|k?g|h|d|s|n|t|nm)\^?[23²³]?|units?|text|psu|ppt|count"
     r"|(?:dec\w*\.? ?)?deg(?:rees?)?[ _]?\w{0,7}|(?:hour|day|min|minute|egg|metre|meter|number)s?"
@@ -70,7 +72,7 @@ def _header_index(records: list[list[str]]) -> int:
     return best
 
 
-def _typed(cells: np.ndarray, usual: str | None, decimal: str | None) -> tuple[pd.Series, bool]:
+def typed(cells: np.ndarray, usual: str | None, decimal: str | None) -> tuple[pd.Series, bool]:
     """A column as numbers if every cell is one, else as text; and whether its mark is in doubt."""
     codes, distinct = pd.factorize(cells)
     absent = np.array([cell.casefold() in MISSING_MARKS for cell in distinct])
@@ -83,15 +85,19 @@ def _typed(cells: np.ndarray, usual: str | None, decimal: str | None) -> tuple[p
     if None not in values and not _IDENTIFIER.search(lines):
         numbers = np.full(len(distinct), np.nan)
         numbers[~absent] = values
-        # The sign of -0 degrees says that its minutes are west.
-        whole = np.all((np.abs(numbers) < 1e15) & (np.signbit(numbers) == (numbers < 0)))
-        whole = whole and np.all(numbers == np.round(numbers))
-        return pd.Series((numbers.astype(np.int64) if whole else numbers)[codes]), False
+        return pd.Series(narrowed(numbers)[codes]), False
     if mark and ("," in lines or mark == ","):
         words = [settled(word, mark) for word in words]
     text = np.full(len(distinct), None, dtype=object)
     text[~absent] = [tidy(word) for word in words]
     return pd.Series(text[codes]), mark is None and None in values
+
+
+def narrowed(numbers: np.ndarray) -> np.ndarray:
+    """Floats as integers, if nothing is lost."""
+    # The sign of -0 degrees says that its minutes are west.
+    whole = np.all((np.abs(numbers) < 1e15) & (np.signbit(numbers) == (numbers < 0)))
+    return numbers.astype(np.int64) if whole and np.all(numbers == np.round(numbers)) else numbers
 
 
 def _plain_numbers(words: list[str], lines: str) -> list[float | None] | None:
@@ -130,19 +136,44 @@ def tabulate(
         body = [row for row in body if _has_content(row[1][1:])] or body
     width = len(header)
     matrix = np.array([(row + [""] * width)[:width] for _, row in body], dtype=object)
-    marks = decimal_marks(set(matrix[:5000].ravel()))
-    usual = marks.pop() if len(marks) == 1 else None if separator == ";" else "."
-    columns, names, ambiguous = [], [], set()
-    for index, title in enumerate(header):
-        if title or any(matrix[:, index]):
-            column, in_doubt = _typed(matrix[:, index], usual, decimal)
-            columns.append(column)
-            names.append(title or f"column {index + 1}")
-            if in_doubt:
-                ambiguous.add(names[-1])
-    data = pd.concat(columns, axis=1).set_axis(names, axis=1)
-    rows = np.array([number for number, _ in body])
-    return Sheet(data, rows, dict(zip(header, units, strict=False)), frozenset(ambiguous))
+    usual = usual_mark(set(matrix[:MARK_ROWS].ravel()), separator)
+    columns = {
+        index: typed(matrix[:, index], usual, decimal)
+        for index, title in enumerate(header)
+        if title or any(matrix[:, index])
+    }
+    return as_sheet(header, columns, np.array([number for number, _ in body]), units)
+
+
+def usual_mark(cells: set[str], separator: str | None) -> str | None:
+    """The decimal mark of a file, from the cells of its first rows; None if it is in doubt."""
+    marks = decimal_marks(cells)
+    return marks.pop() if len(marks) == 1 else None if separator == ";" else "."
+
+
+def as_sheet(
+    header: list[str],
+    columns: dict[int, tuple[pd.Series, bool]],
+    rows: np.ndarray,
+    units: list[str],
+) -> Sheet:
+    """A sheet from the results of `typed`, by their places under the header."""
+    names = {index: header[index] or f"column {index + 1}" for index in columns}
+    data = pd.concat([column for column, _ in columns.values()], axis=1)
+    data.columns = pd.Index(names.values())
+    ambiguous = frozenset(names[index] for index, (_, in_doubt) in columns.items() if in_doubt)
+    return Sheet(data, rows, dict(zip(header, units, strict=False)), ambiguous)
+
+
+def is_bare(top: list[list[str]], last: list[str]) -> bool:
+    """Whether a table starts with its header, has no row of units, and does not end in a total."""
+    return (
+        _has_content(top[0])
+        and not any(map(_numeric, top[0]))
+        and _header_index(top) == 0
+        and not _is_units(top[1], top[2])
+        and not any(map(_SUMMARY.fullmatch, last))
+    )
 
 
 def _without_notes(

@@ -63,18 +63,19 @@ def _western(content: bytes, name: str) -> str:
     return text
 
 
-def _records(text: str, separator: str, most: int | None = None) -> list[list[str]]:
+def split_records(text: str, separator: str, most: int | None = None) -> list[list[str]]:
+    """The cells of each row, or of the first `most`."""
     lines = io.StringIO(text, newline=None)
     if separator == " ":
         return [[a or b for a, b in _WORD.findall(line)] for line in islice(lines, most)]
     return list(islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), most))
 
 
-def _separator(text: str) -> str:
+def find_separator(text: str) -> str:
     """The separator that gives the header and most rows the same number of cells."""
-    scores = {}
+    text, scores = text[:200_000], {}
     for separator in "\t;|, ":
-        records = [record for record in _records(text, separator, 200) if any(record)]
+        records = [record for record in split_records(text, separator, 200) if any(record)]
         if not records:
             continue
         width, count = Counter(map(len, records)).most_common(1)[0]
@@ -99,9 +100,9 @@ def split(text: str, name: str) -> tuple[list[list[str]], str]:
     declared = re.match(r'"?sep=(.)"?[,;]*\r?\n', text)
     try:
         if declared:  # Excel obeys this line and does not show it as a row.
-            return _records(text[declared.end() :], declared[1]), declared[1]
-        separator = _separator(text[:200_000])
-        return _records(text, separator), separator
+            return split_records(text[declared.end() :], declared[1]), declared[1]
+        separator = find_separator(text)
+        return split_records(text, separator), separator
     except csv.Error as error:
         raise InputError(
             f"{name} cannot be split into cells ({error}). Look for a quotation mark that is "
