@@ -140,7 +140,8 @@ def minimise(criterion: Criterion, point: Point, limits: Floats) -> tuple[Point,
             hessian = _differenced_hessian(criterion, point, gradient, hessian, free)
         step = newton_step(gradient, hessian, free)
         promise = -gradient @ step
-        if steepest < TOLERANCE or promise < 1e-10:
+        # Along a flat valley even the differenced Hessian crawls, for gains that mean nothing.
+        if steepest < TOLERANCE or promise < (1e-10 if iteration < 2 * _PATIENCE else 1e-6):
             return point, True
         for _ in range(12):
             parameters = np.clip(point.parameters + step, *limits)

@@ -18,7 +18,8 @@ from gamdepm.production.parts import Part
 from gamdepm.production.prediction import part_slices
 
 _BIAS_ROUNDS = 4  # enough for the estimate to reach the bias of simulated patchy surveys
-_LEAST_SLACK = 1e-6  # of 1 − leverage; a haul fitted exactly has no residual to inflate
+#: Of 1 − leverage. A haul that is fitted exactly has no residual, and takes the model's variance.
+_LEAST_SLACK = 1e-4
 
 
 def haul_influence(parts: Sequence[Part], haul: Integers) -> Floats:
@@ -93,6 +94,7 @@ def _inflated_residuals(model: Regression, whitened: Floats, haul: Integers) -> 
         hat, vectors = np.linalg.eigh(whitened[rows] @ whitened[rows].transpose(0, 2, 1))
         along = np.einsum("hij,hi->hj", vectors, residuals[rows])
         along /= np.sqrt(np.maximum(1 - hat, _LEAST_SLACK))
+        along[1 - hat < _LEAST_SLACK] = np.sqrt(model.scale)
         residuals[rows] = np.einsum("hij,hj->hi", vectors, along)
     return residuals
 

@@ -10,8 +10,8 @@ import numpy as np
 from scipy import special
 
 from gamdepm.aliases import Floats, Integers
+from gamdepm.gam.tails import Tails, negbin_tails, poisson_tails
 
-_UNDERFLOW = 1e-280
 _WIDEST_TABLE = 2048
 _TABLE_ENTRIES = 20_000_000
 
@@ -29,31 +29,9 @@ class CountLaw:
         ways = special.gammaln(k + theta) - special.gammaln(theta) - special.gammaln(k + 1)
         return ways + special.xlogy(k, mu / (mu + theta)) - theta * np.log1p(mu / theta)
 
-    def log_tails(self, k: Floats, mu: Floats) -> tuple[Floats, Floats]:
+    def log_tails(self, k: Floats, mu: Floats) -> Tails:
         """log P(Y ≤ k) and log P(Y > k), for k from −1 up."""
-        below = np.maximum(k, 0)
-        low = below + 1 < mu  # compute the tail that can be small, and take the other from it
-        small = np.empty(len(k))
-        if self.theta is None:
-            small[low] = special.gammaincc(below[low] + 1, mu[low])
-            small[~low] = special.gammainc(below[~low] + 1, mu[~low])
-        else:
-            theta = self.theta
-            small[low] = special.betainc(theta, below[low] + 1, theta / (theta + mu[low]))
-            small[~low] = special.betainc(below[~low] + 1, theta, mu[~low] / (theta + mu[~low]))
-        with np.errstate(divide="ignore"):
-            near, far = np.log(small), np.log1p(-small)
-        lost = small < _UNDERFLOW
-        near[lost] = self._log_far_tail(below[lost], mu[lost], low[lost])
-        lower, upper = np.where(low, near, far), np.where(low, far, near)
-        return np.where(k < 0, -np.inf, lower), np.where(k < 0, 0.0, upper)
-
-    def _log_far_tail(self, k: Floats, mu: Floats, low: np.ndarray) -> Floats:
-        """Past underflow the terms fall geometrically, to a small fraction of one count."""
-        first = np.where(low, k, k + 1)
-        mass = self.log_mass(first, mu)
-        onward = self.log_mass(np.maximum(np.where(low, first - 1, first + 1), 0), mu)
-        return mass - np.log1p(-np.where(first > 0, np.exp(onward - mass), 0))
+        return poisson_tails(k, mu) if self.theta is None else negbin_tails(k, mu, self.theta)
 
     def logit_cdf(self, k: Floats, mu: Floats) -> Floats:
         lower, upper = self.log_tails(k, mu)

@@ -208,3 +208,14 @@ def test_the_papers_cv_and_biomass(real_data):
     biomass = gd.depm_biomass(boot, data.adults).summary().loc["total"]
     assert biomass["estimate"] == pytest.approx(1.587e6, rel=0.03)
     assert 0.080 < biomass["cv"] < 0.095
+
+
+def test_a_total_that_rests_on_one_haul_has_the_variance_of_its_count(simulate, grid):
+    def one_apart(hauls):
+        return hauls.assign(ship=np.where(hauls.index == hauls["eggs"].idxmax(), "lone", "rest"))
+
+    survey = simulate(change=one_apart)
+    with pytest.warns(gd.GamdepmWarning, match="lone"):
+        fit = gd.GAM("ship", "poisson").fit(survey)
+    cv = fit.integrate(grid, at={"ship": "lone"}).loc["total", "cv"]
+    assert cv == pytest.approx(survey.response.max() ** -0.5, rel=1e-4)
