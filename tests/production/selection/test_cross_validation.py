@@ -122,7 +122,7 @@ def test_a_fold_that_cannot_be_fitted_is_named(survey):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"folds": 1}, "at least 2"),
+        ({"folds": 1}, "2 or more"),
         ({"folds": 2.5}, "whole number"),
         ({"block_km": 0}, "above 0"),
         ({"block_km": 5000}, "Lower block_km"),
