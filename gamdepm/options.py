@@ -1,7 +1,9 @@
 """Checks of the options that functions take, with one wording for each kind."""
 
+import os
 from collections.abc import Collection
 from numbers import Integral, Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,3 +41,10 @@ def flag(option: str, value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise InputError(f"{option}= must be true or false, not {value!r}.")
     return bool(value)
+
+
+def as_path(value: Any) -> Path:
+    """The path of a file, with ~ for the home folder."""
+    if not isinstance(value, str | os.PathLike):
+        raise InputError(f"The path of a file is needed here, not a {type(value).__name__}.")
+    return Path(value).expanduser()

@@ -18,6 +18,7 @@ from gamdepm.analysis.rules import faults
 from gamdepm.analysis.text import BACKSLASHES, parse, read_text
 from gamdepm.errors import InputError, did_you_mean
 from gamdepm.grid.recipes import HAULS
+from gamdepm.options import as_path
 
 _DATA = re.compile(r"(\$GAMDEPM_DATA|\$\{GAMDEPM_DATA\}|%GAMDEPM_DATA%)(/+|$)")
 _SIDECARS = (".dbf", ".shx", ".prj", ".cpg")
@@ -82,7 +83,7 @@ class Analysis:
 
 def read_analysis(path: PathLike) -> Analysis:
     """Read an analysis file. Only a text that cannot be parsed is an error here."""
-    path = Path(path).expanduser()
+    path = as_path(path)
     text = read_text(path)
     as_written = parse(text, path.name)
     version = as_written.get("version", VERSION)

@@ -1,7 +1,9 @@
 """Covariates for cells, sampled from rasters or interpolated between hauls."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,7 +17,7 @@ from gamdepm.grid.grid import Grid
 from gamdepm.grid.regions import as_table, known_positions, local_centre
 from gamdepm.io.numbers import to_numbers
 from gamdepm.io.rasters import Raster, is_raster, open_raster
-from gamdepm.io.tables import Table
+from gamdepm.io.tables import Table, require_row_order
 from gamdepm.options import choice, number
 
 MISSING = ("raise", "nearest", "drop", "keep")
@@ -59,6 +61,8 @@ def add_covariate(
     """The work of `Grid.with_covariate`."""
     choice("method", "linear" if method is None else method, ("linear", "nearest"))
     choice("missing", missing, MISSING)
+    if isinstance(source, str) and re.fullmatch(r"[\w -]+", source) and not Path(source).exists():
+        source = np.full(len(grid), source, dtype=object)  # a label, such as a fleet
     if is_raster(source):
         with open_raster(source, variable=variable, where=where, crs=crs) as opened:
             raster = opened.around(grid.cells.centre)
@@ -71,6 +75,7 @@ def add_covariate(
     elif (table := as_table(source)) is not None:
         values, origin = _between_points(grid, table, variable or name, method, crs)
     else:
+        require_row_order(f'"{name}"', source, grid.rows)
         values, origin = np.array(source), "the values given"
         if values.ndim == 0 and values.dtype.kind in "fiub":
             values = np.full(len(grid), values)

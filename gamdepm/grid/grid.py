@@ -20,6 +20,7 @@ from gamdepm.grid.cells import Cells
 from gamdepm.grid.geodesy import as_positions
 from gamdepm.grid.strata import TOTAL, sparse_column
 from gamdepm.grid.stratify import UNASSIGNED, Division, stratify
+from gamdepm.io.tables import require_row_order
 
 if TYPE_CHECKING:
     import geopandas as gpd
@@ -163,6 +164,7 @@ class Grid:
 
     def subset(self, mask: ArrayLike) -> Grid:
         """The grid of the cells where `mask` is true. It keeps every stratum, even if emptied."""
+        require_row_order("The mask", mask, self.rows)
         mask = np.asarray(mask)
         if mask.dtype != bool or mask.shape != (len(self),):
             raise InputError(f"A subset of {self.name} needs {len(self):,} true or false values.")
@@ -238,7 +240,7 @@ class Grid:
         source
             A raster (NetCDF, GeoTIFF or xarray), of which only the window needed is read; points
             to interpolate between (a survey, a table or a file); an array with a value per
-            cell; or one number.
+            cell; or one number or label.
         variable
             The raster's variable or band, if it has several; the points' column, if not `name`.
         where

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from gamdepm.aliases import Floats
 from gamdepm.errors import InputError, listed
-from gamdepm.grid.geodesy import wrap_longitude
+from gamdepm.grid.geodesy import as_positions, wrap_longitude
 
 # Columns run from 44°W: A has only four, and there is no I. Rows run from 01 at 36°N.
 _COLUMNS = [f"A{digit}" for digit in range(4)] + [
@@ -48,6 +48,7 @@ def ices_rectangle(
     """
     if halves not in (None, "WE", "NS"):
         raise InputError(f'halves must be "WE" or "NS", not {halves!r}.')
+    as_positions(lon, lat)
     x, y = np.broadcast_arrays(wrap_longitude(lon) + 44, 2 * (np.asarray(lat, dtype=float) - 36))
     x, y = x.round(9), y.round(9)
     inside = (x >= 0) & (x < len(_COLUMNS)) & (y >= 0) & (y < 99)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +21,8 @@ from gamdepm.grid.options import MAX_CELLS
 from gamdepm.grid.shapes import parse_crs
 from gamdepm.grid.strata import SHARE_PREFIX
 from gamdepm.io.export import write_csv, write_geopackage, write_netcdf
+from gamdepm.io.tables import require_row_order
+from gamdepm.options import as_path
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,6 +47,10 @@ _DATASET_NAMES = {"lon", "lat", "cell", "cell_area", "crs", "bnds", "lon_bnds", 
 
 
 def _columns(grid: Grid, values: Mapping[str, ArrayLike]) -> dict[str, np.ndarray]:
+    if not isinstance(values, Mapping | pd.DataFrame):
+        raise InputError('The values need their names, as in {"density": values}.')
+    for name, column in values.items():
+        require_row_order(f'"{name}"', column, grid.rows)
     columns = {str(name): np.asarray(column) for name, column in values.items()}
     wrong = [name for name, column in columns.items() if column.shape != (len(grid),)]
     if wrong:
@@ -230,7 +235,8 @@ def write_grid(
     units: Mapping[str, str] | None,
 ) -> None:
     """The work of `Grid.to_file`."""
-    columns, suffix = _covariates(grid) | _columns(grid, values or {}), Path(path).suffix.lower()
+    columns = _covariates(grid) | _columns(grid, {} if values is None else values)
+    suffix = as_path(path).suffix.lower()
     if suffix == ".nc":
         write_netcdf(_whole_dataset(grid, columns, units or {}), path)
     elif suffix == ".csv":

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from gamdepm.aliases import PathLike
 from gamdepm.errors import StorageError
+from gamdepm.options import as_path
 
 
 @contextmanager
@@ -17,7 +18,7 @@ def atomic_path(path: PathLike) -> Iterator[Path]:
     The sibling does not exist yet and has the same suffix, since writers choose their format by
     it. Missing folders are made. An operating-system error becomes a `StorageError`.
     """
-    target = Path(path).expanduser()
+    target = as_path(path)
     temporary = target.parent / f".partial-{secrets.token_hex(6)}{target.suffix}"
     try:
         target.parent.mkdir(parents=True, exist_ok=True)

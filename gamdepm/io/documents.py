@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Mapping
 from hashlib import sha256
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from gamdepm import __version__
 from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import StorageError
 from gamdepm.io.atomic import atomic_path
+from gamdepm.options import as_path
 
 
 def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, Any]) -> None:
@@ -27,8 +27,9 @@ def write_document(path: PathLike, kind: str, version: int, body: Mapping[str, A
 
 def read_document(path: PathLike, kind: str, newest: int) -> dict[str, Any]:
     """Read a document of one kind, of any version up to `newest`."""
+    file = as_path(path)
     try:
-        document = json.loads(Path(path).read_bytes())
+        document = json.loads(file.read_bytes())
     except OSError as error:
         raise StorageError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, RecursionError):

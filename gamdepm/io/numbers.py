@@ -26,6 +26,9 @@ MISSING_MARKS = frozenset(
     }
 )
 
+_NINES = (999, 9999, 99999, 999999, 999.9, 9999.9)
+_CODES = (*_NINES, *(-code for code in _NINES), -9, -99, -99.9, -32767, -32768)
+
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _PLAIN = re.compile(rf"[+-]?(?:\d+\.?\d*|\.\d+){_EXPONENT}", re.ASCII)
 _COMMA = re.compile(rf"[+-]?\d*,\d+{_EXPONENT}", re.ASCII)
@@ -136,3 +139,17 @@ def to_numbers(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
         unreadable |= np.isinf(values)
     values[unreadable] = np.nan
     return values, unreadable
+
+
+def likely_codes(values: np.ndarray) -> np.ndarray:
+    """Where a number such as -999 stands so far from the others that it may mean "missing".
+
+    >>> likely_codes(np.array([120, 4000, -999, 999, 99999])).tolist()
+    [False, False, True, False, True]
+    """
+    coded = np.isin(values, _CODES)
+    if not coded.any() or not (others := values[~coded & ~np.isnan(values)]).size:
+        return np.zeros(len(values), dtype=bool)
+    low, high = others.min(), others.max()
+    below = values < min(0, 2 * low - max(high, 0)) if low < 0 else values < 0
+    return coded & (below | (values > max(2 * high, -low)))

@@ -11,11 +11,18 @@ import numpy as np
 import pandas as pd
 
 from gamdepm.aliases import PathLike
-from gamdepm.errors import InputError, did_you_mean, listed, named_rows
+from gamdepm.errors import InputError, did_you_mean, listed, named_rows, warn
 from gamdepm.io.dates import parse_dates
 from gamdepm.io.formats import MAX_ROWS, check_size, read_file
 from gamdepm.io.headers import folded, position_role, tidy, without_unit
-from gamdepm.io.numbers import MISSING_MARKS, is_ambiguous, parse_number, settled, to_numbers
+from gamdepm.io.numbers import (
+    MISSING_MARKS,
+    is_ambiguous,
+    likely_codes,
+    parse_number,
+    settled,
+    to_numbers,
+)
 
 Code: TypeAlias = str | float
 MissingValues: TypeAlias = Code | Iterable[Code] | Mapping[str, Code | Iterable[Code]]
@@ -211,6 +218,30 @@ def read_table(
     if len(table) == 0:
         raise InputError(f"{table.name} has no rows.")
     return _without_codes(_with_decimal(table, decimal) if decimal else table, missing_values)
+
+
+def flag_codes(source: str, rows: np.ndarray, name: str, values: np.ndarray) -> None:
+    """Warn of numbers that look like an undeclared code for a missing value."""
+    if (coded := likely_codes(values)).any():
+        side = "above" if values[coded][0] > 0 else "below"
+        warn(
+            f"{source}: {name} is {values[coded][0]:g} in {named_rows(rows[coded])}, far {side} "
+            "the rest. If that stands for a missing value, declare it in missing_values=."
+        )
+
+
+def require_row_order(name: str, values: object, rows: np.ndarray) -> None:
+    """Refuse a reordered Series: pandas would match it by its index, and an array by position."""
+    if not isinstance(values, pd.Series) or not pd.api.types.is_integer_dtype(values.index):
+        return
+    index = values.index
+    if index.is_monotonic_increasing or np.array_equal(index, rows):
+        return
+    if any(np.array_equal(index.sort_values(), np.sort(own)) for own in (rows, range(len(rows)))):
+        raise InputError(
+            f"{name} is a Series whose index is in another order than the rows. Put it in their "
+            "order, as with .sort_index(), or pass .to_numpy() if it is right as it stands."
+        )
 
 
 def _with_decimal(table: Table, mark: str) -> Table:

@@ -1,6 +1,7 @@
 """What a model reads from hauls and cells, made the same for both."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,9 @@ from gamdepm.gam.design import factor_levels, unseen_level
 from gamdepm.gam.terms import Smooth
 from gamdepm.gam.variables import as_labels, levels_of
 from gamdepm.grid.geodesy import central_longitude, local_km, nearest, wrap_longitude
+from gamdepm.io.positions import read_positions
+from gamdepm.io.tables import read_table
+from gamdepm.options import flag
 from gamdepm.production.footprint import among_hauls
 from gamdepm.production.models import DeltaGAM, Model
 from gamdepm.production.parts import LEVEL
@@ -37,6 +41,16 @@ def complete_survey(model: Model, survey: Survey) -> Survey:
         numeric=numeric + weights,
         labels=[name for name in labels if name not in numeric + weights],
     )
+
+
+def with_positions(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with "lon" and "lat" from its geometry or its own headers, if it has them."""
+    if all(_header(table, name) is None for name in POSITION):
+        with suppress(InputError):  # the model may need no position
+            lon, lat = read_positions(read_table(table))
+            if np.isfinite(lon + lat).all():
+                return table.assign(lon=lon, lat=lat)
+    return table
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +138,7 @@ class Covariates:
             frame[name] = _numbers(frame, name, source)
         self._check_levels(frame, source)
         self._check_sampled_together(frame, source)
-        return self.clamped(frame, ignore=at) if clamp else frame
+        return self.clamped(frame, ignore=at) if flag("clamp", clamp) else frame
 
     def hauls_at(self, at: Mapping[str, Any]) -> pd.DataFrame:
         """The hauls, prepared as if they had been made at the values in `at`."""

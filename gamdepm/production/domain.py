@@ -12,7 +12,9 @@ from scipy import sparse
 from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import InputError, warn
 from gamdepm.grid import Grid
-from gamdepm.production.covariates import Covariates
+from gamdepm.io.tables import flag_codes
+from gamdepm.options import flag
+from gamdepm.production.covariates import KILOMETRES, POSITION, Covariates
 from gamdepm.production.footprint import among_hauls
 
 _CHUNK = 8192  # rows at a time, which bounds the memory that a large grid needs
@@ -103,11 +105,14 @@ def grid_domain(
         )
     table = grid.data.set_axis(grid.rows)[kept]
     frame = covariates.prepare(table, grid.name, at, clamp=False)
+    for name in covariates.ranges:
+        if name not in (*POSITION, *KILOMETRES, *covariates.aliases):
+            flag_codes(grid.name, grid.rows[kept], f'"{name}"', frame[name].to_numpy(float))
     outside = covariates.outside_range(frame, ignore=at)
     extrapolated = np.any([np.zeros(len(frame), bool), *outside.values()], axis=0)
     weights = grid.area_matrix[np.flatnonzero(kept)]
     mismatches = tuple(_mismatches(covariates, frame, rows_of_cells(haul_cells, kept), grid.name))
-    frame = covariates.clamped(frame, ignore=at) if clamp else frame
+    frame = covariates.clamped(frame, ignore=at) if flag("clamp", clamp) else frame
     area = weights.sum(axis=0) / 1e6
     found: dict[str, Any] = {"outside": outside, "at": at, "mismatches": mismatches}
     return Domain(frame, weights, grid.labels, area, unit, kept, extrapolated, **found)

@@ -1,15 +1,16 @@
 """The columns that a model uses: checking them, and taking them from a grid."""
 
 from collections.abc import Collection, Iterable
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from gamdepm.errors import InputError, listed, warn
-from gamdepm.io.headers import spelling
+from gamdepm.io.headers import position_role, spelling
 from gamdepm.io.numbers import to_numbers
-from gamdepm.io.tables import Table
+from gamdepm.io.tables import Table, flag_codes
 from gamdepm.survey.findings import Findings
 
 if TYPE_CHECKING:
@@ -30,6 +31,8 @@ def model_columns(
             findings.unusable(absent, f'"{header}" is missing')
             if name in numeric or (name not in labels and _mostly_numbers(column, absent)):
                 values = table.numbers(header)
+                if not any(position_role(header, axis) for axis in ("lon", "lat")):
+                    flag_codes(table.name, table.rows, f'"{header}"', values)
                 if not isinstance(column.dtype, np.dtype) or column.dtype.kind not in "iuf":
                     column = pd.Series(values)
             elif pd.api.types.is_string_dtype(column.dropna()) and column.dtype != "category":
@@ -66,8 +69,13 @@ def from_grid(
     hauls: Table, grid: "Grid", names: list[str], max_distance: float | None
 ) -> dict[str, np.ndarray]:
     """The values of each haul's cell, or of the nearest cell for a haul just outside the grid."""
+    from gamdepm.grid import Grid
     from gamdepm.grid.geodesy import nearest
 
+    if not isinstance(grid, Grid):
+        raise InputError(
+            f"Covariates come from a grid, not a {type(grid).__name__}. Make one with read_grid."
+        )
     if {"lon", "lat"} & set(names):
         raise InputError('The hauls keep their own "lon" and "lat": leave those out of the names.')
     cells = Table(grid.data, grid.name, grid.rows)
@@ -80,6 +88,8 @@ def from_grid(
         )
     if max_distance is None:
         max_distance = 2 * float(np.sqrt(np.median(grid.area))) / 1000
+    elif not (isinstance(max_distance, Real) and max_distance >= 0):
+        raise InputError(f"max_distance= is a number of km, 0 or more, not {max_distance!r}.")
     far = distance > max_distance
     if far.all():
         raise InputError(

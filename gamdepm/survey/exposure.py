@@ -8,6 +8,7 @@ import numpy as np
 
 from gamdepm.errors import InputError, did_you_mean, warn
 from gamdepm.io.headers import folded
+from gamdepm.io.tables import flag_codes
 from gamdepm.survey.development import CURVES, DevelopmentCurve, find_curve
 from gamdepm.survey.findings import Findings, Quantity, alternatives, described
 from gamdepm.survey.sampling import FLOWMETER, Sampling, StageDuration
@@ -24,7 +25,8 @@ _UNITS = {"exposure": "m²·day", "area": "m²", "volume": "m³", "depth": "m", 
 
 def read_response(findings: Findings, sampling: Sampling) -> np.ndarray:
     """The count or density of each haul."""
-    option, name = ("count", sampling.count) if sampling.count else ("density", sampling.density)
+    option = "density" if sampling.count is None else "count"
+    name = getattr(sampling, option)
     table, values = findings.table, np.full(len(findings.table), np.nan)
     with findings.collecting():
         header = table.column(str(name))
@@ -36,6 +38,7 @@ def read_response(findings: Findings, sampling: Sampling) -> np.ndarray:
             f"A {option} cannot be. Correct them, or declare a code for a missing value in "
             "missing_values=.",
         )
+        flag_codes(table.name, table.rows, f'"{header}"', np.maximum(values, 0))
         if option == "density" and _SCALED_DENSITY.search(f"{header} {table.unit(header)}"):
             raise InputError(
                 f'{table.name}: by its name or unit, "{header}" is not eggs per m², as density= '
@@ -100,7 +103,7 @@ def _positive(
             "Give it as a positive number, or declare a code for a missing value in "
             "missing_values=.",
         )
-        _flag_codes(findings, name, values)
+        flag_codes(findings.table.name, findings.table.rows, name, np.maximum(values, 0))
     return np.where(values > 0, values, np.nan)
 
 
@@ -141,16 +144,6 @@ def _flag_selective_subsampling(
             f"{shortfall:.0%} below that of the whole samples. A model of counts will then give "
             "too low a total; a delta-gamma model will not. Give the raised counts without "
             "raising_factor=, and use robust intervals."
-        )
-
-
-def _flag_codes(findings: Findings, name: str, values: np.ndarray) -> None:
-    coded = np.isin(values, [999, 9999, 99999, 999999, 999.9, 9999.9])
-    others = values[~coded & (values > 0)]
-    if others.size and (coded := coded & (values > 2 * others.max())).any():
-        warn(
-            f"{findings.where(coded, f'{name} is {values[coded][0]:g}')}, far above the rest. If "
-            "that stands for a missing value, declare it in missing_values=."
         )
 
 

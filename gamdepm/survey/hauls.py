@@ -10,7 +10,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from gamdepm.errors import InputError
-from gamdepm.io.tables import Table
+from gamdepm.io.codes import as_list
+from gamdepm.io.tables import Table, require_row_order
 from gamdepm.survey.conditions import reasons_against
 from gamdepm.survey.covariates import from_grid, model_columns
 from gamdepm.survey.findings import Findings, exclusions
@@ -117,6 +118,7 @@ class Survey:
 
     def subset(self, mask: ArrayLike, reason: str = "not selected") -> "Survey":
         """The hauls where `mask` is true. The others are listed in `excluded` with `reason`."""
+        require_row_order("The mask", mask, self.rows)
         keep = np.asarray(mask)
         if keep.dtype != bool or keep.shape != (len(self),):
             raise InputError(f"A subset needs True or False for each of the {len(self)} hauls.")
@@ -139,10 +141,13 @@ class Survey:
 
     def with_columns(self, columns: Mapping[str, Any]) -> "Survey":
         """Add or replace columns, each one value or a value per haul in the hauls' order."""
+        if not isinstance(columns, Mapping | pd.DataFrame):
+            raise InputError('The columns need their names, as in {"depth": values}.')
         data = self.data.copy()
         for name, values in columns.items():
             if np.ndim(values) and np.shape(values) != (len(self),):
                 raise InputError(f'"{name}" has {len(values)} values for {len(self)} hauls.')
+            require_row_order(f'"{name}"', values, self.rows)
             data[name] = values.array if isinstance(values, pd.Series) else values
         if {"lon", "lat"} & set(columns):
             from geopandas import points_from_xy
@@ -179,8 +184,7 @@ class Survey:
         >>> survey.data["bed"].astype(int).tolist()
         [400, 90]
         """
-        wanted = [names] if isinstance(names, str) else list(names)
-        return self.with_columns(from_grid(self._table, grid, wanted, max_distance))
+        return self.with_columns(from_grid(self._table, grid, as_list(names), max_distance))
 
     def complete(
         self, columns: Iterable[str], *, numeric: Collection[str] = (), labels: Collection[str] = ()

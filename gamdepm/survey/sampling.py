@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import TypeAlias
 
+import numpy as np
+import pandas as pd
+
 from gamdepm.errors import InputError, listed
 from gamdepm.survey.development import DevelopmentCurve
 from gamdepm.survey.findings import Quantity
@@ -36,6 +39,11 @@ class Sampling:
         given = {field.name for field in fields(self) if getattr(self, field.name) is not None}
         if len(given & {"count", "density"}) != 1:
             raise InputError("Give the eggs as count= (with their exposure) or as density=.")
+        for name in given:
+            if isinstance(getattr(self, name), pd.Series | pd.DataFrame | np.ndarray):
+                raise InputError(
+                    f"{name}= takes the name of a column, not its values. Add them to the table."
+                )
         stage = {"stage_duration", "stage_unit", "temperature"}
         routes = {
             "density": (set(), stage),

@@ -199,3 +199,17 @@ def test_bathymetry_that_may_mislead(grid):
     assert dry.data.depth[8:].tolist() == [0] * 8
     with pytest.warns(gd.GamdepmWarning, match="nearer to its edge"):
         grid.with_bathymetry(around(lambda lon, lat: 200 + 9 * (lat - 45)).sel(lat=slice(44, 53)))
+
+
+def test_one_label_fills_every_cell(grid):
+    assert grid.with_covariate("fleet", "spain").data["fleet"].tolist() == ["spain"] * len(grid)
+    with pytest.raises(gd.GamdepmError, match="no such file"):
+        grid.with_covariate("fleet", "spain.csv")
+
+
+def test_a_reordered_series_is_never_matched_by_position(grid):
+    ranked = grid.data["lon"].sort_values()
+    for use in (lambda: grid.with_covariate("z", ranked), lambda: grid.subset(ranked > -20)):
+        with pytest.raises(gd.GamdepmError, match="sort_index"):
+            use()
+    assert grid.with_covariate("z", ranked.sort_index()).data["z"].equals(grid.data["lon"])

@@ -121,3 +121,38 @@ def test_hauls_outside_the_grid_are_reported_with_their_distance(hauls, grid):
     assert_allclose(joined.data.km_to_nearest_cell, [55.6, 222.4, 0, 0, 0, 0], atol=0.1)
     with pytest.raises(GamdepmError, match="does not overlap"):
         survey_of(hauls.assign(lon=-30.0)).with_covariates(grid, "cell")
+
+
+@pytest.mark.parametrize(("column", "code"), [("depth", -999), ("depth", -9), ("eggs", 9999)])
+def test_an_undeclared_code_warns_and_a_declared_one_is_missing(hauls, column, code):
+    hauls.loc[3, column] = code
+    with pytest.warns(GamdepmWarning, match=f'"{column}" is {code} in row 3.*missing_values'):
+        survey_of(hauls).complete(["depth"])
+    with pytest.raises(GamdepmError, match=f'"{column}" is missing in row 3'):
+        survey_of(hauls, missing_values=[code]).complete(["depth"])
+
+
+@pytest.mark.parametrize(
+    "values", [[-9, -40, 3, 8, 20, 1], [-999, -3000, -20, -80, -5, -7], [999, 600, 5, 8, 9, 2]]
+)
+def test_a_value_that_only_looks_like_a_code_passes(hauls, values):
+    assert survey_of(hauls.assign(z=values)).complete(["z"]).data["z"].tolist() == values
+
+
+def test_a_reordered_series_is_never_matched_by_position(hauls):
+    survey = survey_of(hauls)
+    ranked = survey.data["depth"].sort_values()
+    for use in (lambda: survey.with_columns({"z": ranked}), lambda: survey.subset(ranked > 100)):
+        with pytest.raises(GamdepmError, match="sort_index"):
+            use()
+    shuffled = hauls.sort_values("depth")
+    data = survey_of(shuffled).with_columns({"z": shuffled["depth"]}).data
+    assert_array_equal(data["z"], data["depth"])
+
+
+def test_values_in_place_of_a_name_and_a_table_in_place_of_a_grid_are_refused(hauls):
+    for option in ("count", "exposure"):
+        with pytest.raises(GamdepmError, match=f"{option}= takes the name of a column, not its"):
+            read_survey(hauls, **{"count": "eggs", "exposure": 1, option: hauls["eggs"]})
+    with pytest.raises(GamdepmError, match="read_grid"):
+        survey_of(hauls).with_covariates(hauls, ["depth"])
