@@ -33,6 +33,9 @@ _AREA = re.compile(
 _FRACTION = re.compile(r"(?:sea|water|wet|ocean)(?:ratio|frac|fraction|prop|proportion)")
 # Honest areas differ by the shape of the Earth, a projection's scale, and rounding.
 _SLACK = 0.05
+# One nominal area for cells at all latitudes is within this factor, and no slip of unit is.
+_NOMINAL = 2.5
+_ONLY_M2 = 1e6  # in any other unit, a cell this large is at least 100 km across
 
 
 def _has_numbers(table: Table, header: str) -> bool:
@@ -72,6 +75,7 @@ def _in_m2(
     values = _checked(table, header, 1e15, "an area")
     if unit is not None and folded(unit) not in _SPELLINGS:
         raise InputError(f"area_unit={unit!r} is unknown. {did_you_mean(unit, _UNITS)}")
+    confirmed = unit is not None
     stated = folded(unit) if unit else _stated_unit(table, header)
     ratio = values / (np.nan if whole is None else whole)
     if stated in _SPELLINGS:
@@ -81,6 +85,8 @@ def _in_m2(
         # Clipped km² and whole square miles cannot otherwise be told apart.
         slack, needed = (_SLACK, 0.25) if exact else (0.3, 0.4)
         fits = [u for u, m2 in _UNITS.items() if np.mean(abs(ratio * m2 - 1) < slack) >= needed]
+        if not fits and np.median(values) >= _ONLY_M2:
+            fits = ["m2"]
         if not fits or (
             fits[0] == "nmi2" and np.mean(abs(ratio * _UNITS["nmi2"] - 1) < 0.01) < 0.5
         ):
@@ -94,12 +100,15 @@ def _in_m2(
     large = ratio > 1 + _SLACK if exact else np.full(len(ratio), np.median(ratio) > 30)
     if large.any() or ratio.max() < 0.02:
         rows = large if large.any() else ratio >= 0
-        raise InputError(
+        fault = (
             f'{table.name}: in {unit}, "{header}" is {np.median(ratio[rows]):.3g} times the size '
-            f"of the cell in {named_rows(table.rows[rows])}. Check area_unit= and resolution=, "
-            "or pass area=False to use the cells' own areas."
+            f"of the cell in {named_rows(table.rows[rows])}."
         )
-    if exact and ratio.max() < 0.7:
+        remedy = "Check area_unit= and resolution=, or pass area=False to use the cells' own areas."
+        if ratio.max() > _NOMINAL or not (large.any() or confirmed):
+            raise InputError(f"{fault} {remedy}")
+        warn(f"{fault} It is used as it stands. {remedy}")
+    elif exact and ratio.max() < 0.7:
         warn(
             f'{table.name}: in {unit}, "{header}" is at most {100 * ratio.max():.0f} % of any '
             "cell's size. Check its unit, unless every cell is partly land."

@@ -278,3 +278,24 @@ def test_the_2019_grids_read_untouched(real_data, name, halves):
     assert grid.area.sum() == pytest.approx(table.Area_minus_land.sum(), rel=1e-4)
     ours = [gd.ices_rectangle(table.lon, table.lat, halves=half) for half in halves]
     assert (np.array(ours) == table.RECT.to_numpy()).any(axis=0).all()
+
+
+def test_one_nominal_area_is_used_with_a_warning(centres):
+    table = centres(rows=24).assign(area_km2=1800.0)
+    with pytest.warns(gd.GamdepmWarning, match="times the size.*used as it stands"):
+        assert gd.read_grid(table).area == pytest.approx(1800e6)
+    with pytest.raises(gd.GamdepmError, match="times the size"):
+        gd.read_grid(table.assign(area_km2=1800e6), area_unit="km2")
+
+
+def test_millions_can_only_be_square_metres(centres):
+    for table in (centres(), centres(rows=1)):
+        assert gd.read_grid(table.assign(area=1.6e9)).area == pytest.approx(1.6e9)
+
+
+def test_tiny_areas_stand_once_their_unit_is_confirmed(centres):
+    table = centres().assign(area=1e6)
+    with pytest.raises(gd.GamdepmError, match="area_unit"):
+        gd.read_grid(table)
+    with pytest.warns(gd.GamdepmWarning, match="used as it stands"):
+        assert gd.read_grid(table, area_unit="m2").area == pytest.approx(1e6)
