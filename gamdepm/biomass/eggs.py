@@ -65,7 +65,8 @@ def read_production(source: Summarised | TableSource, unit: str) -> Joint:
 
     estimate, se = _totals(table, unit)
     labels = [TOTAL] if labels == [ALL] else labels
-    is_total = np.array([code_key(label) in (TOTAL, ALL) for label in labels])
+    keys = np.array([code_key(label) for label in labels])
+    is_total = keys == (TOTAL if TOTAL in keys else ALL)
     keep = ~is_total if len(labels) > 1 else np.ones(1, dtype=bool)
     strata = tuple(TOTAL if is_total[row] else labels[row] for row in np.flatnonzero(keep))
     total_se = np.nan

@@ -11,6 +11,7 @@ from gamdepm.biomass.joint import ALL
 from gamdepm.biomass.uncertainty import headers, refuse
 from gamdepm.errors import InputError
 from gamdepm.io.codes import code_key, read_codes
+from gamdepm.io.numbers import to_numbers
 from gamdepm.io.tables import Table, read_table
 
 TableSource: TypeAlias = str | PathLike[str] | pd.DataFrame | pd.Series | Mapping[str, Any] | Table
@@ -46,6 +47,7 @@ def read_stratum_table(
         )
     found = headers(table)
     column = next((found[header] for header in STRATUM_HEADERS if header in found), None)
+    column = column or _row_names(table)
     if column is None:
         if len(table.data) != 1:
             raise InputError(
@@ -60,9 +62,18 @@ def read_stratum_table(
     return table, strata.tolist()
 
 
+def _row_names(table: Table) -> str | None:
+    """The first column, if it holds words and has the header that pandas or R leaves an index."""
+    first = table.data.columns[0]
+    unnamed = first in ("column 1", "Unnamed: 0", "index")
+    return first if unnamed and len(table) > 1 and to_numbers(table.data[first])[1].any() else None
+
+
 def _with_stratum_column(frame: pd.DataFrame) -> pd.DataFrame:
     has_column = any(code_key(header) in STRATUM_HEADERS for header in frame.columns)
     numbered = frame.index.name is None and pd.api.types.is_integer_dtype(frame.index)
+    # Numbers that do not count the rows from 0 are the strata's own.
+    numbered = numbered and (len(frame) == 1 or 0 in frame.index)
     if has_column or numbered or frame.index.nlevels > 1:
         return frame
     return frame.rename_axis("stratum").reset_index()

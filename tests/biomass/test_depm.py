@@ -344,3 +344,16 @@ def test_doubtful_inputs_warn():
 def test_names_stay_text_in_a_notebook():
     table = two_strata().set_axis(["<b>", "c"])
     assert "<b>" not in depm_biomass(table, PARKER)._repr_html_()
+
+
+@pytest.mark.parametrize("strata", [["north", "south"], [1, 2], ["all", "south"]])
+def test_strata_can_be_an_index_or_row_names(strata, tmp_path):
+    eggs = pd.DataFrame({"estimate": [1e12, 3e12, 4e12], "se": 0.0}, [*strata, "total"])
+    eggs = eggs if "all" in strata else eggs[:2].set_axis(strata)
+    adults = pd.DataFrame({"stratum": strata, "fecundity": [50, 100], "fecundity_cv": 0.1})
+    adults = adults.assign(spawning_fraction=0.4, spawning_fraction_cv=0, **EXACT_RATIO)[::-1]
+    eggs.to_csv(tmp_path / "eggs.csv")
+    saved = [tmp_path / "eggs.csv", pd.read_csv(tmp_path / "eggs.csv"), eggs.reset_index()]
+    for table in [eggs, *saved * ("south" in strata)]:
+        tonnes = depm_biomass(table, adults).summary()["estimate"]
+        assert tonnes.tolist() == pytest.approx([1e5, 1.5e5, 2.5e5])
