@@ -118,6 +118,11 @@ def read_sites(
     patch_growth: float | None = None,
 ) -> Sites:
     """Check the arguments of `presence_posterior`, which documents them."""
+    if np.isscalar(detections):
+        raise InputError(
+            "`detections` has a value for each site, not the number of sites with eggs. For 20 "
+            "of 100, pass [1] * 20 + [0] * 80."
+        )
     found = amounts(detections, "detections") > 0
     sizes = np.array([positive(size, "k") for size in amounts(k, "k")])
     shares = amounts(1.0 if survival is None else survival, "survival")

@@ -181,3 +181,8 @@ def test_too_little_habitat_warns():
 def test_bad_arguments(options):
     with pytest.raises(InputError, match=next(iter(options))):
         presence_posterior([1, 0, 0], **{"k": 0.2, **options})
+
+
+def test_a_number_of_positives_is_not_taken_for_one_site():
+    with pytest.raises(InputError, match="a value for each site"):
+        presence_posterior(20, habitat=0.8, k=0.2, upper=1000)
