@@ -56,6 +56,8 @@ def steps(fit: gd.Fit, season: gd.Season) -> dict[str, float]:
     gam = gd.annual_production(fit, replace(season, area=area))
     rectangles = observed.by_period()
     days = rectangles["eggs_with_gaps"] / rectangles["estimate"]
+    west, south, east, north = grid.polygons.iloc[0].bounds
+    sea = gd.make_grid(grid, (east - west, north - south))
     # Cell centres, each at the date of the period's nearest haul.
     centres = []
     for name in periods.names:
@@ -71,6 +73,7 @@ def steps(fit: gd.Fit, season: gd.Season) -> dict[str, float]:
         "the model on every day of each period": days @ gam.by_period()["estimate"],
         "the model between periods too": gam.summary()["estimate"].iloc[-1],
         'area="sampled"': fit.integrate(season)["estimate"].iloc[-1],
+        "cells clipped to the coast": fit.integrate(replace(season, grid=sea))["estimate"].iloc[-1],
     }
 
 

@@ -16,6 +16,7 @@ _TERMS: dict[str, str | Callable[[re.Match[str]], str]] = {
     r"\bgrid\.with_covariate\b": "[grid.covariates]",
     r"\bsurvey\.with_covariates\b": "[join]",
     r"\bsurvey\.filter\b": "where= in [survey]",
+    r"\bmake_grid\(grid, resolution=\.\.\.\)": "A [grid] made from region and resolution",
     r"\bgrid\.subset\b": "where= in [grid]",
     r'the limits of fit\.integrate or bootstrap\(method="robust"\)': (
         'the limits of method="robust" in [bootstrap]'

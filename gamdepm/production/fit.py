@@ -12,7 +12,7 @@ from gamdepm.aliases import Floats, PathLike
 from gamdepm.errors import InputError, warn
 from gamdepm.grid import Grid
 from gamdepm.production.checks import Checks, run_checks
-from gamdepm.production.covariates import Covariates
+from gamdepm.production.covariates import Covariates, with_positions
 from gamdepm.production.domain import Domain, chunks, grid_domain, within_reach
 from gamdepm.production.effects import PartialEffect, partial_effects
 from gamdepm.production.models import Model
@@ -30,6 +30,7 @@ from gamdepm.production.totals import (
     warn_if_beyond_hauls,
     warn_if_mostly_extrapolated,
     warn_if_mostly_unsurveyed,
+    warn_if_much_ashore,
 )
 from gamdepm.production.variance import robust_root
 from gamdepm.survey import Survey
@@ -108,7 +109,7 @@ class Fit:
         if isinstance(grid, Grid):
             table, source = grid.data.set_axis(grid.rows), grid.name
         elif isinstance(grid, pd.DataFrame):
-            table, source = grid, "The table"
+            table, source = with_positions(grid), "The table"
         else:
             raise InputError(f"predict takes a Grid or a DataFrame, not a {type(grid).__name__}.")
         kept = within_reach(self.covariates, table, max_distance)
@@ -317,8 +318,9 @@ class Fit:
             highest = min(self.observed(domain.at).max(), 10 * self.survey.density.max())
             warn_if_beyond_hauls(summed, float(highest))
         warn_if_mostly_unsurveyed(domain, self.covariates.hauls)
+        warn_if_much_ashore(summed, self.covariates.hauls)
         if isinstance(domain, SeasonDomain):
-            domain.review(summed.density)
+            domain.review(summed.density, self.survey)
         return summed
 
     def observed(self, at: Mapping[str, Any]) -> Floats:

@@ -8,6 +8,7 @@ from gamdepm.errors import InputError, did_you_mean, listed
 from gamdepm.gam import Formula, family_named, parse_formula
 from gamdepm.gam.pygam_engine import check_expressible
 from gamdepm.gam.variables import as_label
+from gamdepm.options import flag
 from gamdepm.survey import Survey
 
 if TYPE_CHECKING:
@@ -160,6 +161,11 @@ Model = GAM | DeltaGAM
 
 def _check_shared(model: Model) -> None:
     _ = model.formulas  # a bad formula is refused here, long before any fit
+    for option in ("weights", "dispersion", "by"):
+        column = getattr(model, option, None)
+        if column is not None and not (isinstance(column, str) and column.strip()):
+            raise InputError(f"{option}= is the name of one column of the hauls, or is left out.")
+    flag("select", model.select)
     family = family_named(model.family)
     object.__setattr__(model, "family", family.name)
     if model.engine not in ENGINES:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from gamdepm.aliases import Floats, Integers
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.errors import InputError, listed, named_rows
 from gamdepm.grid import Grid
-from gamdepm.production.footprint import among_hauls
+from gamdepm.grid.geodesy import nearest
+from gamdepm.production.footprint import Footprint, among_hauls
 from gamdepm.production.periods import Periods, read_periods
 from gamdepm.production.season_days import day_text, season_days
 from gamdepm.survey import Survey
@@ -149,6 +150,21 @@ class Season:
             holding = self.grid.locate(lon, lat)
             areas[index, holding[holding >= 0]] = 1
         return areas
+
+    def far_from_hauls(self, survey: Survey, haul_days: Floats) -> Mask:
+        """For each period (rows), the cells farther from its hauls than those are spaced.
+
+        A period with no hauls has none: that is extrapolation in time.
+        """
+        far = np.zeros((len(self.spans), len(self.grid)), dtype=bool)
+        when, cells = self.period_of(haul_days), self.grid.data
+        # The centre of a coarse cell can be far from the hauls that are in it.
+        half_diagonal = np.sqrt(self.grid.area.max() / 2) / 1000
+        for index in np.unique(when):
+            lon, lat = (survey.data[axis].to_numpy()[when == index] for axis in ("lon", "lat"))
+            reach = max(Footprint.of(lon, lat).spacing, half_diagonal)
+            far[index] = nearest(cells["lon"], cells["lat"], lon, lat)[1] > reach
+        return far
 
     def _given_areas(self) -> Floats:
         assert isinstance(self.area, Mapping)

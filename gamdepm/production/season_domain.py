@@ -17,11 +17,14 @@ from gamdepm.production.covariates import Covariates
 from gamdepm.production.domain import Domain, chunks, grid_domain
 from gamdepm.production.season import Season
 from gamdepm.production.season_days import TimeAxis, day_text, linear_weights, time_axis
+from gamdepm.survey import Survey
 
 MAX_ROWS = 5_000_000  # of cells × dates
 FAR_DAYS = 20  # from every haul, which makes a day between surveys an extrapolation
 # Shares of the total past which there is a warning.
 _UNSAMPLED_DAYS, _UNSAMPLED_PLACES, _COARSE_STEP = 0.01, 0.2, 0.01
+_UNSURVEYED_TOTAL = 0.1
+_UNSURVEYED_AREA = 0.3  # of cells × days, which warns whatever the model
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -76,8 +79,28 @@ class SeasonDomain(Domain):
         days, places = (part / np.where(total > 0, total, np.inf) for part in parts)
         return days, places
 
-    def review(self, density: Floats) -> None:
+    def unsurveyed(self, density: Floats, survey: Survey) -> tuple[float, float]:
+        """The shares of the area and of the total that are far from their own period's hauls."""
+        season = self.season
+        period = season.period_of(np.arange(len(season.days), dtype=float))
+        far = season.far_from_hauls(survey, self.axis.hauls)
+        days = sum(
+            self.days_in_rows(1.0 * (period == p)) * far[p, self.cell] for p in range(len(far))
+        )
+        part, whole = days * season.grid.area[self.cell], self.total_weights
+        return part.sum() / whole.sum(), part @ density / max(whole @ density, 1e-300)
+
+    def review(self, density: Floats, survey: Survey) -> None:
         """Warn where the total is extrapolated in time, or its dates are too far apart."""
+        if self.season.area is None:
+            area, eggs = self.unsurveyed(density, survey)
+            if area > _UNSURVEYED_AREA or eggs > _UNSURVEYED_TOTAL:
+                remedy = 'area="sampled"' if self.season.periods else 'periods and area="sampled"'
+                warn(
+                    f"The whole grid counts all season, but {area:.0%} of it is far from the hauls "
+                    f"of the period, and {eggs:.0%} of the annual total comes from there, where "
+                    f"nothing holds the model. Give the season {remedy}."
+                )
         days, places = (share[-1] for share in self.shares(density))
         if days > _UNSAMPLED_DAYS:
             runs = np.flatnonzero(np.diff(np.r_[0, self.unsampled_days, 0])).reshape(-1, 2)

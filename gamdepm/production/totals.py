@@ -8,6 +8,7 @@ import pandas as pd
 
 from gamdepm.aliases import Floats
 from gamdepm.errors import FitError, named_rows, warn
+from gamdepm.grid.coast import on_land
 from gamdepm.production.domain import Domain, chunks
 from gamdepm.production.estimates import estimate_table
 from gamdepm.production.parts import Part
@@ -15,6 +16,7 @@ from gamdepm.production.prediction import Predictor
 
 _MOSTLY = 0.5  # the extrapolated share past which a total warns without being asked to check
 _HIGHER, _MUCH = 3, 0.2
+_PROBES, _ASHORE, _HAULS_ASHORE = 1000, 0.1, 0.02
 _FEW_HAULS = 20  # fewer do not show where a survey ends
 
 
@@ -96,6 +98,24 @@ def warn_if_mostly_unsurveyed(domain: Domain, hauls: pd.DataFrame) -> None:
         warn(
             f"{weight[beyond].sum() / weight.sum():.0%} of the grid's area lies beyond all the "
             "hauls. Trim the grid to the survey, or pass max_distance=."
+        )
+
+
+def warn_if_much_ashore(totals: Totals, hauls: pd.DataFrame) -> None:
+    """A coastal cell whose centre is on land takes a density from inshore of every haul."""
+    running = np.cumsum(totals.domain.total_weights * totals.density)
+    if len(hauls) < _FEW_HAULS or not running[-1] > 0:
+        return
+    # Rows at equal steps of the total give the share at the same cost for a grid of any size.
+    rows = np.searchsorted(running, (np.arange(_PROBES) + 0.5) / _PROBES * running[-1])
+    cells = totals.domain.covariates
+    share = on_land(cells["lon"].to_numpy()[rows], cells["lat"].to_numpy()[rows]).mean()
+    # Hauls on land mark a lake or made-up positions, where the shoreline says nothing.
+    if share > _ASHORE and on_land(hauls["lon"], hauls["lat"]).mean() < _HAULS_ASHORE:
+        warn(
+            f"About {share:.0%} of the total is in cells whose centre is on land, where no haul "
+            "holds the model, so it may be far out. make_grid(grid, resolution=...) clips the "
+            "cells to the coast and moves their centres into the sea."
         )
 
 

@@ -1,4 +1,5 @@
 import datetime
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -293,3 +294,47 @@ def test_western_mackerel_in_2019(real_data):
     assert row["cv"] < 0.2
     with pytest.warns(gd.GamdepmWarning, match="extrapolated in time"):
         fit.integrate(gd.Season(grid, periods))
+
+
+@strict
+def test_an_annual_bootstrap_goes_to_the_annual_method_only(fit, grid):
+    boot = gd.bootstrap(fit, gd.Season(grid, PERIODS), 200, "robust", seed=1)
+    adults = {"realised_fecundity": 1000, "realised_fecundity_cv": 0.04, "weight_factor": 1.08}
+    adults |= {"sex_ratio": 0.5, "sex_ratio_cv": 0}
+    biomass, eggs = gd.aepm_biomass(boot, adults), boot.summary()
+    table = biomass.summary()
+    assert table["estimate"].to_numpy() == pytest.approx(eggs["estimate"] * 1.08 / 500 / 1e6)
+    assert table["cv"].to_numpy() == pytest.approx(np.hypot(eggs["cv"], 0.04))
+    assert biomass.replicates["total"].std() == pytest.approx(table["se"].iloc[-1], rel=0.15)
+    with pytest.raises(gd.GamdepmError, match="aepm_biomass"):
+        gd.depm_biomass(boot, adults)
+
+
+@pytest.mark.filterwarnings("ignore:.*before or after they were sampled")
+def test_the_whole_grid_warns_if_the_survey_moves_across_it(grid):
+    table = hauls(count=1200)
+    fit = gd.GAM(CURVE).fit(read(table[(table["lon"] < -19) | (table["day"] > 104)]))
+    for season in (gd.Season(grid, PERIODS), gd.Season(grid, start=60, end=160)):
+        with pytest.warns(gd.GamdepmWarning, match='whole grid counts.*area="sampled"'):
+            fit.integrate(season)
+    with warnings.catch_warnings(action="error"):
+        fit.integrate(gd.Season(grid, PERIODS, area="sampled"))
+
+
+@quiet
+@pytest.mark.parametrize("name", ["western", "southern"])
+def test_the_whole_2019_grid_warns_even_with_a_flat_model(real_data, name):
+    folder, where = real_data / "megs-2019", {"Component": name[0].upper()}
+    survey = gd.read_survey(
+        folder / "hauls.csv",
+        count="Raised_MacStage1",
+        exposure=1,
+        lon="declon",
+        lat="declat",
+        date=["Year", "Month", "Day"],
+        where=where,
+    )
+    periods = gd.read_periods(folder / "periods.csv", where=where)
+    season = gd.Season(gd.read_grid(folder / f"grid_{name}.csv"), periods, taper=True)
+    with pytest.warns(gd.GamdepmWarning, match="whole grid counts all season, but 6[0-9]%"):
+        gd.GAM("day_of_year").fit(survey).integrate(season)

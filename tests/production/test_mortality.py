@@ -184,3 +184,31 @@ def test_sole_in_the_bristol_channel(real_data):
     )
     row = gd.classical_production(survey, positive_area_km2=1).loc["total"]
     assert row[["mortality", "density"]].tolist() == pytest.approx([0.173189, 0.436214], abs=1e-6)
+
+
+@pytest.mark.parametrize("fixed", [False, True], ids=["estimated", "fixed"])
+def test_a_saved_staged_fit_gives_the_same_results(survey, fit, grid, tmp_path, fixed):
+    if fixed:
+        fit = gd.GAM("lat").fit(survey.with_mortality(0.3, se=0.05))
+    fit.save(tmp_path / "fit.json")
+    loaded = gd.load_fit(tmp_path / "fit.json")
+    for result in (
+        lambda fit: fit.integrate(grid),
+        lambda fit: fit.mortality(),
+        lambda fit: fit.check(grid).summary(),
+        lambda fit: gd.bootstrap(fit, grid, 20, seed=1).replicates,
+    ):
+        pd.testing.assert_frame_equal(result(loaded), result(fit), rtol=1e-9)
+    assert loaded.predict(grid) == pytest.approx(density(grid.data), rel=0.2)
+
+
+def test_the_checks_of_a_staged_fit_are_at_age_0_and_by_haul(fit, grid):
+    checks = fit.check(grid)
+    assert not {"extrapolation", "simple_mean", "influential_haul"} & {
+        c.name for c in checks.failed
+    }
+    table = hauls()
+    table.loc[7, list(ENDS)] *= 100
+    spoilt = gd.GAM("lat + age").fit(staged(table)).check(grid)
+    assert spoilt["influential_haul"] in spoilt.failed
+    assert "row 7," in spoilt["influential_haul"].finding
