@@ -1,6 +1,7 @@
 """Reads every input of an analysis, and tells all their problems at once."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -16,17 +17,19 @@ from gamdepm.grid import Grid
 from gamdepm.io.codes import as_list
 from gamdepm.io.headers import position_role
 from gamdepm.io.tables import Table
+from gamdepm.options import whole_number
 from gamdepm.production.covariates import KILOMETRES, Covariates, complete_survey
 from gamdepm.production.domain import grid_domain
-from gamdepm.production.models import Model
+from gamdepm.production.models import GAM, DeltaGAM, Model
 from gamdepm.production.periods import Periods
 from gamdepm.production.season import Season
 from gamdepm.production.season_domain import season_domain
 from gamdepm.production.selection import Selection
 from gamdepm.production.traditional import traditional_production
+from gamdepm.resampling.schemes import choose_method
 from gamdepm.survey import Survey, survey_problems
 from gamdepm.survey.findings import summary
-from gamdepm.survey.staged import AGE
+from gamdepm.survey.staged import AGE, StagedSurvey
 
 T = TypeVar("T")
 
@@ -72,7 +75,7 @@ class _Reader:
 
 
 def read_inputs(analysis: Analysis) -> inputs.Inputs:
-    """The inputs of an analysis, or one error that lists every problem. Nothing is fitted."""
+    """The inputs of an analysis, or one error that lists every problem. The model is not fitted."""
     reader = _Reader(analysis)
     model = reader.table("model", lambda: inputs.model_of(analysis["model"]))
     alternatives: dict[str, Any] = {
@@ -208,7 +211,10 @@ def _rehearse_options(
 ) -> None:
     """Try the tables that are used after the fit, as far as can be done without one."""
     hauls = Table(survey.data, survey.name, survey.rows)
-    reader.table("selection", partial(Selection, model, **reader.options("selection")))
+    selection = reader.table("selection", partial(Selection, model, **reader.options("selection")))
+    if selection is not None or "selection" not in reader.analysis:
+        options = reader.options("bootstrap")
+        reader.table("bootstrap", partial(_rehearse_bootstrap, options, model, survey, selection))
     for table, key in (("checks", "gear"), ("bootstrap", "within"), ("mortality", "by")):
         for name in as_list(reader.options(table).get(key, [])):
             if isinstance(name, str):
@@ -218,6 +224,32 @@ def _rehearse_options(
         reader.table(
             "traditional", lambda: traditional_production(survey, grid, periods, **options)
         )
+
+
+def _rehearse_bootstrap(
+    options: dict[str, Any], model: Model, survey: Survey, selection: Selection | None
+) -> None:
+    """Try the options on a constant of the model's family, which allows the same methods."""
+    within = tuple(as_list(options.get("within", [])))
+    for classes in within:
+        if not isinstance(classes, str):
+            whole_number("within", classes, 1, 100)
+    if options.get("n_jobs") == 0:
+        raise InputError("n_jobs must be 1 or more, or -1 for every CPU.")
+    method, reselect = options.get("method", "auto"), options.get("reselect", False)
+    if reselect == "stepwise" and selection is None:
+        raise InputError('reselect = "stepwise" needs [selection] too.')
+    if method in ("auto", "robust") and not (reselect or within):
+        return
+    terms = AGE if isinstance(survey, StagedSurvey) and survey.mortality is None else "1"
+    try:
+        if isinstance(model, DeltaGAM):
+            fit = DeltaGAM("1", "1", model.family, link=model.link).fit(survey)
+        else:
+            fit = GAM(terms, model.family).fit(survey)
+    except GamdepmError:
+        return  # the real fit will say what is wrong, in the model's own terms
+    choose_method(replace(fit, selection=selection), method, reselect, within)
 
 
 def _rehearse_biomass(

@@ -69,7 +69,7 @@ def run_analysis(
 def check_analysis(path: PathLike) -> list[str]:
     """Every problem in an analysis file and its inputs, as ``gamdepm check`` lists them.
 
-    It fits nothing and writes nothing. What would not stop a run is given as a warning.
+    It does not fit the model, and writes nothing. What would not stop a run is a warning.
 
     Examples
     --------

@@ -195,3 +195,21 @@ def test_every_key_can_take_some_toml_value():
 def test_a_file_of_version_1_still_reads():
     analysis = read_analysis(Path(__file__).parent / "samples" / "analysis-1.toml")
     assert [fault for _, fault in analysis.faults if "there is no file" not in fault] == []
+
+
+@pytest.mark.parametrize(
+    ("options", "family", "problem"),
+    [
+        ({"method": "robust", "reselect": True}, "quasipoisson", "nothing to re-select"),
+        ({"method": "parametric", "within": "fleet"}, "quasipoisson", "within= belongs to"),
+        ({"reselect": "stepwise"}, "quasipoisson", "needs [selection]"),
+        ({"method": "bravington"}, "tweedie", "needs the CDF"),
+        ({"within": 0}, "quasipoisson", "from 1 to 100"),
+        ({"n_jobs": 0}, "quasipoisson", "n_jobs must be"),
+        ({"within": ["fleet", 3], "reselect": True}, "quasipoisson", None),
+    ],
+)
+def test_check_sees_bootstrap_options_that_conflict(project, options, family, problem):
+    path = project.write(bootstrap=options, model=project.having("model", family=family))
+    found = gd.check_analysis(path)
+    assert [problem in each for each in found] == ([True] if problem else [])
