@@ -57,7 +57,7 @@ def steps(fit: gd.Fit, season: gd.Season) -> dict[str, float]:
     rectangles = observed.by_period()
     days = rectangles["eggs_with_gaps"] / rectangles["estimate"]
     west, south, east, north = grid.polygons.iloc[0].bounds
-    sea = gd.make_grid(grid, (east - west, north - south))
+    sea = gd.make_grid(grid, resolution=(east - west, north - south))
     # Cell centres, each at the date of the period's nearest haul.
     centres = []
     for name in periods.names:

@@ -20,8 +20,8 @@ EARTH_NAMES = {"sphere": "a sphere of radius 6,371.0088 km", "wgs84": "the WGS84
 
 def make_grid(
     region: Any,
-    resolution: float | str | tuple[float, float] | list[float],
     *,
+    resolution: float | str | tuple[float, float] | list[float],
     coast: bool = True,
     buffer_km: float | None = None,
     hull_ratio: float | None = None,

@@ -38,7 +38,7 @@ def test_a_total_from_centres_on_land_warns_until_the_grid_is_clipped(survey, ce
     eggs = fit.predict(grid) * grid.area
     share = eggs[on_land(cells["lon"], cells["lat"])].sum() / eggs.sum()
     assert f"About {share:.0%} of" in str(caught[0].message)
-    assert fit.integrate(gd.make_grid(grid, 0.5))["estimate"].iloc[-1] < eggs.sum()
+    assert fit.integrate(gd.make_grid(grid, resolution=0.5))["estimate"].iloc[-1] < eggs.sum()
 
 
 def test_made_up_hauls_that_ignore_the_coast_do_not_warn_of_it(cells):
