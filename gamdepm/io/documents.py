@@ -90,8 +90,7 @@ def _plain(value: Any) -> Any:
     if not isinstance(value, np.ndarray | np.generic):
         raise TypeError(f"{type(value).__name__} cannot be saved")
     if value.dtype.kind == "f" and not np.isfinite(value).all():
-        words = np.where(
-            np.isnan(value), np.array(None), np.where(np.isposinf(value), "inf", "-inf")
-        )
+        signs = np.where(floats(value) > 0, "inf", "-inf")
+        words = np.where(np.isnan(value), np.array(None), signs)
         return np.where(np.isfinite(value), value, words).tolist()
     return value.tolist()

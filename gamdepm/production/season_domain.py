@@ -88,7 +88,7 @@ class SeasonDomain(Domain):
             self.days_in_rows(1.0 * (period == p)) * far[p, self.cell] for p in range(len(far))
         )
         part, whole = days * season.grid.area[self.cell], self.total_weights
-        return part.sum() / whole.sum(), part @ density / max(whole @ density, 1e-300)
+        return part.sum() / whole.sum(), float(part @ density) / max(float(whole @ density), 1e-300)
 
     def review(self, density: Floats, survey: Survey) -> None:
         """Warn where the total is extrapolated in time, or its dates are too far apart."""
@@ -120,10 +120,10 @@ class SeasonDomain(Domain):
                 "its own area."
             )
         if len(self.nodes) > 3 and self.nodes[1] - self.nodes[0] > 1:
-            eggs = np.bincount(self.node, density * self.season.grid.area[self.cell])
+            by_date = np.bincount(self.node, density * self.season.grid.area[self.cell])
             days_between = np.arange(self.nodes[0], self.nodes[-1])
-            straight = np.interp(days_between, self.nodes, eggs).sum()
-            curved = CubicSpline(self.nodes, eggs)(days_between).sum()
+            straight = np.interp(days_between, self.nodes, by_date).sum()
+            curved = CubicSpline(self.nodes, by_date)(days_between).sum()
             if abs(straight - curved) > _COARSE_STEP * straight:
                 warn(
                     "Production changes so fast that interpolating between dates moves the total "
