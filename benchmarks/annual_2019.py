@@ -61,7 +61,7 @@ def steps(fit: gd.Fit, season: gd.Season) -> dict[str, float]:
     # Cell centres, each at the date of the period's nearest haul.
     centres = []
     for name in periods.names:
-        hauls, cells = gam.hauls(name).data, grid.data[area[name]]
+        hauls, cells = (gam.hauls(name) or survey).data, grid.data[area[name]]
         east, north = (cells[c].to_numpy()[:, None] - hauls[c].to_numpy() for c in ("lon", "lat"))
         closest = np.hypot(east * np.cos(np.radians(cells[["lat"]].to_numpy())), north).argmin(1)
         dated = cells.assign(day_of_year=hauls["day_of_year"].to_numpy()[closest])

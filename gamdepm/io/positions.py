@@ -75,8 +75,29 @@ def read_positions(
     if crs is not None:
         x, y = to_wgs84(table, x, y, coordinate_system(crs))
     _check_range(table, x, y, names)
+    if names[0] == geometry and (table.data[geometry].geom_type.dropna() == "Point").all():
+        _compare_with_columns(table, x, y)
     # Longitudes already in range are left alone, so that they keep their last digit.
     return np.where(x >= 180, x - 360, np.where(x < -180, x + 360, x)), np.array(y)
+
+
+def _compare_with_columns(table: Table, lon: np.ndarray, lat: np.ndarray) -> None:
+    """Correcting a GeoDataFrame's columns of degrees leaves its points where they were."""
+    for axis, used in (("lon", lon), ("lat", lat)):
+        headers = [h for h in table.data if position_role(h, axis) == "degrees"]
+        if len(headers) != 1 and axis not in headers:
+            continue
+        header = axis if axis in headers else headers[0]
+        stated = to_numbers(table.data[header])[0]
+        # Whole degrees may have their minutes beside them, and large numbers are projected.
+        if not (stated % 1 > 0).any() or (np.abs(stated) > 360).any():
+            continue
+        if (apart := np.abs((stated - used + 180) % 360 - 180) > 0.06).any():
+            warn(
+                f'{table.name}: "{header}" disagrees with the geometry in '
+                f"{named_rows(table.rows[apart])}. The geometry is used: to use the columns, name "
+                "them with lon= and lat=."
+            )
 
 
 def _columns(table: Table, axis: str, given: Columns, projected: bool) -> list[str]:

@@ -156,3 +156,12 @@ def test_values_in_place_of_a_name_and_a_table_in_place_of_a_grid_are_refused(ha
             read_survey(hauls, **{"count": "eggs", "exposure": 1, option: hauls["eggs"]})
     with pytest.raises(GamdepmError, match="read_grid"):
         survey_of(hauls).with_covariates(hauls, ["depth"])
+
+
+def test_positions_corrected_in_a_geodataframe_are_not_ignored_silently(hauls):
+    table = survey_of(hauls).data.to_crs(32629)
+    assert_allclose(survey_of(table).data["lon"], hauls["lon"])
+    table.loc[2, "lon"] = -12.9
+    with pytest.warns(GamdepmWarning, match='"lon" disagrees with the geometry in row 2'):
+        assert survey_of(table).data["lon"][2] == pytest.approx(-13.2)
+    assert survey_of(table, lon="lon", lat="lat").data["lon"][2] == -12.9
