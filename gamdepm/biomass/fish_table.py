@@ -10,7 +10,7 @@ from gamdepm.aliases import Floats, Mask
 from gamdepm.biomass.regressions import fit_line
 from gamdepm.biomass.sample import Conditions, read_strata
 from gamdepm.biomass.spawning import column_and_codes
-from gamdepm.biomass.uncertainty import read_amounts, refuse
+from gamdepm.biomass.uncertainty import read_measurements, refuse
 from gamdepm.errors import FitError, InputError, listed, named_rows, warn
 from gamdepm.io.codes import as_list, read_codes
 from gamdepm.io.tables import Table
@@ -81,19 +81,26 @@ class FishTable:
         column, codes = column_and_codes(self.table, hydrated, "hydrated")
         return one_of(self.table, column, codes)
 
+    def positive(self, column: str, among: Mask | bool = True) -> Floats:
+        """A measurement that cannot be 0, which spreadsheets often hold for "not measured"."""
+        values = read_measurements(self.table, column)
+        remedy = f'If unknown, leave it blank, or pass missing_values={{"{column}": [0]}}.'
+        refuse(self.table, (values == 0) & among, column, "is 0", remedy)
+        return values
+
     def weights(
         self, column: str, ovary_column: str | None, females: Mask, males: Mask
     ) -> tuple[Floats, Floats]:
         """Total weights, and the ovary weights of mature females."""
         table = self.table
-        total = read_amounts(table, column)
-        refuse(
-            table, (total == 0) & (females | males), column, "is 0", "If unknown, leave it blank."
-        )
+        total = self.positive(column, females | males)
         self.note(np.isnan(total) & (females | males), "have no weight to average", loud=True)
         if ovary_column is None:
             return total, np.full(len(total), np.nan)
-        ovary = np.where(females, read_amounts(table, ovary_column), np.nan)
+        ovary = np.where(females, read_measurements(table, ovary_column), np.nan)
+        self.note(
+            ovary == 0, "have an ovary of 0 g; if it was not weighed, leave it blank", loud=True
+        )
         remedy = "One is in the wrong unit. Correct them, or leave out their haul with where=."
         refuse(table, ovary >= total, ovary_column, f'is not less than "{column}"', remedy)
         return total, ovary
@@ -104,13 +111,17 @@ class FishTable:
         """Eggs in a batch, where that was measured."""
         table = self.table
         if oocytes is None and piece is None:
-            return None if column is None else read_amounts(table, column)
+            return None if column is None else self.positive(column)
         if column is not None or oocytes is None or piece is None:
             raise InputError(
                 f"{table.name}: give either batch_fecundity=, or oocytes= with subsample_weight=."
             )
-        counted = read_amounts(table, oocytes)
-        grams = read_amounts(table, piece) if isinstance(piece, str) else np.full(len(table), piece)
+        counted = self.positive(oocytes)
+        grams = (
+            read_measurements(table, piece)
+            if isinstance(piece, str)
+            else np.full(len(table), piece)
+        )
         remedy = "Give the weight in grams of the piece of ovary that was counted."
         wrong = ~np.isnan(counted) & (~(grams > 0) | (grams > ovary))
         refuse(table, wrong, oocytes, "has no subsample weight, or one above the ovary's,", remedy)

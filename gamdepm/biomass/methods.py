@@ -11,6 +11,7 @@ from gamdepm.biomass.eggs import Summarised, read_production
 from gamdepm.biomass.equations import ANNUAL, DAILY, Equation, choose_equation
 from gamdepm.biomass.joint import Joint
 from gamdepm.biomass.result import Biomass
+from gamdepm.biomass.sample import AdultSample
 from gamdepm.biomass.stratum_tables import TableSource
 from gamdepm.errors import InputError, listed, warn
 from gamdepm.options import whole_number
@@ -154,6 +155,8 @@ def _adult_inputs(
     eggs: Joint,
     **reading: Any,
 ) -> tuple[Equation, list[Joint]]:
+    if isinstance(adults, AdultSample):
+        raise InputError("The adults are a sample of fish. Pass adult_parameters(sample).")
     if isinstance(adults, AdultParameters):
         if shared is not None:
             raise InputError(

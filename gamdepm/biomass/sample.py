@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from gamdepm.aliases import Floats
 from gamdepm.biomass.adult_table import FRACTIONS
 from gamdepm.biomass.joint import ALL
-from gamdepm.biomass.uncertainty import read_amounts, refuse, refuse_percentages
+from gamdepm.biomass.uncertainty import read_measurements, refuse, refuse_percentages
 from gamdepm.errors import InputError, listed, named_rows, warn
 from gamdepm.grid.strata import TOTAL
 from gamdepm.io.codes import code_key, read_codes
@@ -102,7 +102,7 @@ def read_haul_means(
         column = given or table.find(name)
         if column is None:
             continue
-        means, sizes = read_amounts(table, column), read_amounts(table, count)
+        means, sizes = read_measurements(table, column), read_measurements(table, count)
         if name in FRACTIONS:
             refuse_percentages(table, means, column)
         else:

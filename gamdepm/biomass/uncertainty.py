@@ -7,7 +7,7 @@ import numpy as np
 
 from gamdepm.aliases import Floats, Mask
 from gamdepm.errors import InputError, listed, named_rows
-from gamdepm.io.tables import Table
+from gamdepm.io.tables import Table, flag_codes
 
 KINDS = ("se", "var", "variance", "cv")
 
@@ -50,6 +50,13 @@ def read_amounts(table: Table, column: str) -> Floats:
         "is negative or infinite",
         "Correct it, or leave it blank if that is a code for a missing value.",
     )
+    return values
+
+
+def read_measurements(table: Table, column: str) -> Floats:
+    """Amounts measured on fish, among which a code such as 9999 would pass for an outlier."""
+    values = read_amounts(table, column)
+    flag_codes(table.name, table.rows, f'"{column}"', values)
     return values
 
 

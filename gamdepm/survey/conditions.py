@@ -17,6 +17,8 @@ def reasons_against(
     table: Table, conditions: Mapping[str, Any], *, day_first: bool | None = None
 ) -> np.ndarray:
     """For each row, the first condition that it fails, in words; or "" if it meets them all."""
+    if isinstance(conditions, pd.Series | np.ndarray):
+        raise InputError("Conditions map columns to values. A mask goes to survey.subset.")
     if not isinstance(conditions, Mapping):
         raise InputError(
             'Conditions map columns to values, as in {"Period": 4, "Component": ["W", "S"], '

@@ -229,7 +229,8 @@ def _draft(options: Mapping[str, Any]) -> _Draft:
 
 def _place_and_select(findings: Findings, options: Mapping[str, Any]) -> None:
     """Keep the hauls that `where` asks for, and add their positions and dates."""
-    whole, where, day_first = findings.table, options["where"] or {}, options["day_first"]
+    whole, where, day_first = findings.table, options["where"], options["day_first"]
+    where = {} if where is None else where
     derived = ["lon", "lat", *(["date", "day_of_year"] if options["date"] is not None else [])]
     late = {name: where[name] for name in derived if isinstance(where, Mapping) and name in where}
     early = {name: where[name] for name in where if name not in late} if late else where

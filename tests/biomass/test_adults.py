@@ -244,3 +244,25 @@ def test_a_haul_weighed_in_kilograms_warns(fish):
     fish.loc[fish["haul"] == 3, "weight"] /= 1000
     with pytest.warns(GamdepmWarning, match='haul "3"'):
         read_fish(fish)
+
+
+def test_a_0_for_not_measured_stays_out_of_the_fecundity(fish):
+    with pytest.warns(GamdepmWarning, match="ovary of 0 g"):
+        read_fish(fish.assign(ovary=fish["ovary"].mask(fish["batch"].isna(), 0)), **OPTIONS)
+    zeros = fish.fillna({"batch": 0})
+    with pytest.raises(InputError, match='"batch" is 0.*missing_values'):
+        read_fish(zeros, **OPTIONS)
+    declared = read_fish(zeros, missing_values={"batch": [0]}, **OPTIONS)
+    pd.testing.assert_frame_equal(declared.hauls, read_fish(fish, **OPTIONS).hauls)
+
+
+def test_a_code_among_weights_warns(fish, means):
+    fish.loc[fish["sex"].eq("M").idxmax(), "weight"] = means.loc[3, "female_weight"] = 9999
+    for read in (lambda: read_fish(fish, **OPTIONS), lambda: read_haul_means(means)):
+        with pytest.warns(GamdepmWarning, match='weight" is 9999 in row'):
+            read()
+
+
+def test_a_sample_in_place_of_its_parameters_is_told_the_missing_step(means):
+    with pytest.raises(InputError, match=r"adult_parameters\(sample\)"):
+        depm_biomass({"estimate": 1e12, "se": 0}, read_haul_means(means))

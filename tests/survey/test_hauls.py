@@ -165,3 +165,10 @@ def test_positions_corrected_in_a_geodataframe_are_not_ignored_silently(hauls):
     with pytest.warns(GamdepmWarning, match='"lon" disagrees with the geometry in row 2'):
         assert survey_of(table).data["lon"][2] == pytest.approx(-13.2)
     assert survey_of(table, lon="lon", lat="lat").data["lon"][2] == -12.9
+
+
+def test_a_mask_is_sent_to_subset(hauls):
+    mask = hauls["eggs"] > 0
+    for use in (lambda: survey_of(hauls).filter(mask), lambda: survey_of(hauls, where=mask)):
+        with pytest.raises(GamdepmError, match=r"survey\.subset"):
+            use()
