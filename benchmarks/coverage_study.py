@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 import gamdepm as gd
-from gamdepm.gam.arrays import Floats
+from gamdepm.aliases import Floats
 
 SPATIAL = "s(lon, lat, k=60) + s(sqrt(b.depth)) + s(c.dist)"
 PRESENCE = "s(lon, lat, k=30) + s(c.dist)"
