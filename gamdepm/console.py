@@ -70,6 +70,7 @@ def plain_console() -> Iterator[None]:
     with warnings.catch_warnings(), ExitStack() as restore:
         # Other libraries' notices of changes to come are for programmers.
         warnings.simplefilter("ignore", FutureWarning)
+        warnings.simplefilter("ignore", DeprecationWarning)
         warnings.simplefilter("always", GamdepmWarning)
         warnings.showwarning = show
         if threading.current_thread() is threading.main_thread():

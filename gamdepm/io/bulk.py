@@ -83,5 +83,8 @@ def _all_match(column: pa.ChunkedArray, pattern: str) -> bool:
 
 
 def _numbers(column: pa.ChunkedArray) -> pd.Series:
-    blank = pc.is_in(column, pa.array(_BLANKS))
-    return pd.Series(narrowed(pc.if_else(blank, None, column).cast(pa.float64()).to_numpy().copy()))
+    # Not if_else, which in Arrow 17 garbles the text of a sliced column.
+    given = pc.invert(pc.is_in(column, pa.array(_BLANKS)))
+    values = np.full(len(column), np.nan)
+    values[given.to_numpy()] = column.filter(given).cast(pa.float64()).to_numpy()
+    return pd.Series(narrowed(values))

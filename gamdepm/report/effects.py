@@ -125,7 +125,7 @@ def _draw_surface(ax: Axes, effect: PartialEffect) -> None:
     surface = table.pivot(index=up, columns=across, values="effect")
     x, y, values = (part.to_numpy(float) for part in (surface.columns, surface.index, surface))
     scale = Scale.of("signed", values.ravel())
-    ax.contourf(x, y, values, scale.levels, gid="effect", **scale.style)
+    ax.contourf(x, y, values, scale.levels, **scale.style).set_gid("effect")
     rug = effect.rug[[across, up]].drop_duplicates().to_numpy(float)
     size = float(np.clip(800 / len(rug), 0.1, 2))
     ax.scatter(*rug.T, s=size, color="black", linewidths=0, gid="rug", rasterized=len(rug) > 5000)
