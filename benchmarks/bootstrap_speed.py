@@ -13,8 +13,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import redirect_stdout
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -59,24 +60,25 @@ def time_python(fit: gd.Fit, grid: gd.Grid, package: str, density: Callable) -> 
     hauls, cells = (table[COVARIATES].to_numpy(float) for table in (fit.survey.data, grid.data))
     totals: list[float] = []
     times: list[float] = []
-    # pyGAM diverges, slowly and noisily, on some replicates. The median time does not count that.
-    with np.errstate(all="ignore"), redirect_stdout(None):
-        while sum(times) < SECONDS:
-            start = time.process_time()
-            counts = simulator.draw([generator])[0][0]
-            totals.append(density(hauls, counts, fit.survey.exposure, cells) @ grid.area)
-            times.append(time.process_time() - start)
+    while sum(times) < SECONDS:
+        start = time.process_time()
+        counts = simulator.draw([generator])[0][0]
+        totals.append(density(hauls, counts, fit.survey.exposure, cells) @ grid.area)
+        times.append(time.process_time() - start)
     name = f"{package} {importlib.metadata.version(package)}"
-    return float(np.median(times)), float(np.nanmedian(totals)), name
+    return float(np.median(times)), float(np.median(totals)), name
+
+
+@cache
+def pygam_model() -> Any:
+    """One model, which starts each fit from the last. With its default `lam` it diverges."""
+    import pygam
+
+    return pygam.PoissonGAM(n_splines=10, lam=10)
 
 
 def with_pygam(x: np.ndarray, y: np.ndarray, exposure: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    import pygam
-
-    try:
-        return pygam.PoissonGAM(n_splines=10).fit(x, y, exposure=exposure).predict(cells)
-    except ValueError:
-        return np.full(len(cells), np.nan)
+    return pygam_model().fit(x, y, exposure=exposure).predict(cells)
 
 
 def with_rust(x: np.ndarray, y: np.ndarray, exposure: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -117,7 +117,8 @@ def one_survey(case: Case, number: int, replicates: dict[str, int]) -> list[dict
                     "strata": covered[:-2].mean(),
                     "total": covered[-2],
                     "biomass": covered[-1],
-                    "failed": boot.failed + (0 if fit.converged else count),
+                    "failed": boot.failed,
+                    "unconverged": method == "robust" and not fit.converged,
                 }
             )
     return rows
@@ -132,7 +133,7 @@ def report(case: Case, results: pd.DataFrame) -> str:
         mean = results[results["method"] == method].mean(numeric_only=True)
         total, strata, biomass = 100 * mean[["total", "strata", "biomass"]]
         cells.append(f"**{total:.1f}** / {strata:.0f} / {biomass:.0f} ({mean['cv'] / true_cv:.2f})")
-    return f"| {' | '.join(cells)} | {results['failed'].sum()} |"
+    return f"| {' | '.join(cells)} | {results['failed'].sum()} / {results['unconverged'].sum()} |"
 
 
 def main() -> None:

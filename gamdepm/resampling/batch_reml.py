@@ -6,13 +6,15 @@ both take a Newton step together, for one factorisation. A replicate is done whe
 both vanish; one that is not goes to the safeguarded solver.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.special import digamma
 
-from gamdepm.aliases import Floats, Mask
+from gamdepm.aliases import Floats, Integers, Mask
 from gamdepm.gam import Family, Regression
 from gamdepm.gam.reml import TOLERANCE, newton_step
 from gamdepm.gam.smoothness import restart, ridge_for
@@ -21,6 +23,7 @@ from gamdepm.resampling.batch import BatchRefitter
 
 _ITERATIONS = 25
 _DELTA = 1e-3
+_DRIFT = 1e-4  # in η, as a root mean square
 _MOST_COEFFICIENTS = 400  # a block holds several square matrices for each replicate
 
 
@@ -60,12 +63,14 @@ class BatchReselector:
         rho, scale = np.tile(self.rho, (len(beta), 1)), np.full(len(beta), self.kept.scale)
         last, reach = np.zeros_like(rho), np.full_like(rho, np.inf)
         done, active = np.zeros(len(beta), bool), np.flatnonzero(started)
+        hessians = _Hessians(self.matrix, len(beta))
         with np.errstate(all="ignore"):
             for _ in range(_ITERATIONS):
                 if not active.size:
                     break
                 data = response[active], offset[active], weights[active]
-                local = self._derivatives(*data, beta[active], rho[active], scale[active])
+                state = beta[active], rho[active], scale[active]
+                local = self._derivatives(*data, *state, partial(hessians.invert, active))
                 inside = np.where(
                     local.gradient > 0, rho[active] > self.limits[0], rho[active] < self.limits[1]
                 )
@@ -78,20 +83,27 @@ class BatchReselector:
                 rho[active], last[active] = np.clip(rho[active] + step, *self.limits), step
                 beta[active] = local.beta + np.einsum("bj,bjp->bp", _travel(step), local.moves)
                 scale[active] = local.scale
-                flat = (np.abs(local.gradient * inside) < TOLERANCE * 5).all(axis=1)
+                flat = (np.abs(local.gradient * inside) < TOLERANCE).all(axis=1)
                 done[active] = sound & flat & (local.decrement < 1e-4)
                 active = active[sound & ~done[active]]
         return beta, done
 
     def _derivatives(
-        self, y: Floats, offset: Floats, weights: Floats, beta: Floats, rho: Floats, scale: Floats
+        self,
+        y: Floats,
+        offset: Floats,
+        weights: Floats,
+        beta: Floats,
+        rho: Floats,
+        scale: Floats,
+        invert: Callable[[Floats, Floats, Floats], tuple[Floats, Floats]],
     ) -> "_Local":
         matrix, family = self.matrix, self.family
         eta = beta @ matrix.T + offset
         score, curvature = family.derivatives(y, eta)
         each = np.exp(rho)[:, :, None] * self.penalties
         penalty = each.sum(axis=1)
-        inverse, spread = _factorise(matrix, weights * curvature, penalty + self.ridge)
+        inverse, spread = invert(eta, weights * curvature, penalty + self.ridge)
 
         downhill = (weights * score) @ matrix - (penalty + self.ridge) * beta
         step = (inverse @ downhill[:, :, None])[:, :, 0]
@@ -104,15 +116,13 @@ class BatchReselector:
         pulls = each * beta[:, None]
         moves = -pulls @ inverse
         bend = family.derivatives(y, eta + _DELTA)[1] - family.derivatives(y, eta - _DELTA)[1]
+        shift = (weights * spread * bend) @ matrix / (4 * _DELTA)
         shares = each / np.where(penalty > 0, penalty, 1)[:, None]
         roughness = (pulls * beta[:, None]).sum(axis=2) / (2 * scale[:, None])
         gradient = roughness - shares.sum(axis=2) / 2 + np.einsum("bjp,bpp->bj", each, inverse) / 2
-        gradient += np.einsum("bjp,bp->bj", moves, (weights * spread * bend) @ matrix) / (
-            4 * _DELTA
-        )
-        hessian = moves @ pulls.mT / scale[:, None, None] + gradient[:, None] * np.eye(
-            len(self.rho)
-        )
+        gradient += np.einsum("bjp,bp->bj", moves, shift)
+        hessian = moves @ pulls.mT / scale[:, None, None]
+        hessian += gradient[:, None] * np.eye(len(self.rho))
         inverse *= inverse
         hessian += (shares @ shares.mT - each @ inverse @ each.mT) / 2
         if family.free_scale:
@@ -153,19 +163,37 @@ def _travel(step: Floats) -> Floats:
     return np.where(step > 0, -np.expm1(-step), step)
 
 
-def _factorise(matrix: Floats, weights: Floats, penalty: Floats) -> tuple[Floats, Floats]:
-    """For each row of weights, V = (X′WX + S)⁻¹ and the diagonal of XVX′."""
-    size = matrix.shape[1]
-    inverse, spread = np.empty((len(weights), size, size)), np.zeros(weights.shape)
-    columns = np.ascontiguousarray(matrix.T)
-    for i, roots in enumerate(np.sqrt(weights)):
-        used = slice(None) if roots.all() else roots > 0
-        scaled = (columns[:, used] * roots[used]).T
-        cross = blas.dsyrk(1.0, scaled, trans=True, lower=True)
-        cross.flat[:: size + 1] += penalty[i]
-        root, failed = lapack.dpotrf(cross, lower=True, overwrite_a=True)
-        half = lapack.dtrtri(root, lower=True, overwrite_c=True)[0]
-        inverse[i] = np.nan if failed else half.T @ half
-        scaled = blas.dtrmm(1.0, half, scaled, side=1, lower=True, trans_a=True, overwrite_b=True)
-        spread[i, used] = np.einsum("ij,ij->i", scaled, scaled) / weights[i, used]
-    return inverse, spread
+class _Hessians:
+    """Each replicate's X′WX and diagonal of XVX′, made again only once its η has moved.
+
+    Late steps move a smoothing parameter that hardly moves the fit, and then need only a solve.
+    """
+
+    def __init__(self, matrix: Floats, replicates: int) -> None:
+        rows, size = matrix.shape
+        self.columns = np.ascontiguousarray(matrix.T)
+        self.cross = np.empty((replicates, size, size))
+        self.spread = np.zeros((replicates, rows))
+        self.eta = np.full((replicates, rows), np.inf)
+
+    def invert(
+        self, active: Integers, eta: Floats, weights: Floats, penalty: Floats
+    ) -> tuple[Floats, Floats]:
+        """V = (X′WX + S)⁻¹ and the diagonal of XVX′, for the `active` replicates."""
+        size = len(self.columns)
+        inverse = np.empty((len(active), size, size))
+        drift = (weights * (eta - self.eta[active]) ** 2).sum(axis=1) / weights.sum(axis=1)
+        for i, (own, moved) in enumerate(zip(active, ~(drift < _DRIFT**2), strict=True)):
+            if moved:
+                used = slice(None) if weights[i].all() else weights[i] > 0
+                scaled = (self.columns[:, used] * np.sqrt(weights[i, used])).T
+                self.cross[own], self.eta[own] = blas.dsyrk(1.0, scaled, trans=1, lower=1).T, eta[i]
+            cross = self.cross[own].copy().T
+            cross.flat[:: size + 1] += penalty[i]
+            root, failed = lapack.dpotrf(cross, lower=1, overwrite_a=1)
+            half = lapack.dtrtri(root, lower=1, overwrite_c=1)[0]
+            inverse[i] = np.nan if failed else half.T @ half
+            if moved:
+                scaled = blas.dtrmm(1.0, half, scaled, side=1, lower=1, trans_a=1, overwrite_b=1)
+                self.spread[own, used] = np.einsum("ij,ij->i", scaled, scaled) / weights[i, used]
+        return inverse, self.spread[active]

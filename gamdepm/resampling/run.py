@@ -20,7 +20,7 @@ from gamdepm.resampling import tally
 from gamdepm.resampling.checkpoint import Checkpoint
 from gamdepm.resampling.provenance import describe_run
 from gamdepm.resampling.result import Bootstrap, point_table, replicate_table
-from gamdepm.resampling.runner import run_locally, run_on_dask
+from gamdepm.resampling.runner import run_locally, run_on_dask, worker_count
 from gamdepm.resampling.schemes import (
     Reselections,
     Scheme,
@@ -134,9 +134,9 @@ def bootstrap(
         if stepwise:
             counted = tally.tally_densities(estimate, states)
         elif method == "robust":
-            counted = tally.tally_linearised(fit, estimate, states)
+            counted = tally.tally_linearised(fit, estimate, states, worker_count(n_jobs))
         else:
-            counted = tally.tally_coefficients(fit, estimate, states)
+            counted = tally.tally_coefficients(fit, estimate, states, worker_count(n_jobs))
         robust_se = np.sqrt(np.diag(estimate.covariance(fit.robust_root)))
 
     result = Bootstrap(

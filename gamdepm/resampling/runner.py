@@ -28,6 +28,11 @@ def allocated_cpus() -> int:
     return max(min([joblib.cpu_count(), *(int(text) for text in stated if text.isdecimal())]), 1)
 
 
+def worker_count(n_jobs: int) -> int:
+    """As in joblib, -1 is every CPU and -2 all but one."""
+    return n_jobs if n_jobs > 0 else max(allocated_cpus() + 1 + n_jobs, 1)
+
+
 def run_blocks(scheme: Scheme, seed: int, blocks: Sequence[int]) -> Finished:
     """One task. Replicate i has a generator of its own, made from the seed and i alone."""
     finished, size = [], scheme.block_size
@@ -47,7 +52,7 @@ def run_locally(
     """Blocks as they finish. A negative `n_jobs` starts workers only if they will save time."""
     if not blocks:
         return
-    workers = n_jobs if n_jobs > 0 else max(allocated_cpus() + 1 + n_jobs, 1)
+    workers = worker_count(n_jobs)
     seconds = np.inf
     for done, block in enumerate(blocks, 1):
         start = time.perf_counter()

@@ -170,3 +170,10 @@ def test_a_killed_process_leaves_a_checkpoint_that_resumes(fit, tmp_path, blocks
     resumed = gd.bootstrap(fit, grid, count, seed=1, checkpoint=tmp_path / "blocks")
     assert finished >= 3 and blocks_run["count"] == 1
     same(resumed, gd.bootstrap(fit, grid, count, seed=1))
+
+
+def test_summing_in_pieces_on_threads_changes_nothing(delta, grid, monkeypatch):
+    whole = gd.bootstrap(delta, grid, 90, "posterior", seed=1)
+    monkeypatch.setattr("gamdepm.resampling.tally._CELLS", 100)
+    monkeypatch.setattr("gamdepm.resampling.tally._REPLICATES", 40)
+    same(whole, gd.bootstrap(delta, grid, 90, "posterior", seed=1, n_jobs=2))
