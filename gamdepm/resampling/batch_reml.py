@@ -23,7 +23,8 @@ from gamdepm.resampling.batch import BatchRefitter
 
 _ITERATIONS = 25
 _DELTA = 1e-3
-_DRIFT = 1e-4  # in η, as a root mean square
+_SETTLED = 1e-6  # the squared length of a last step, in standard errors
+_DRIFT = 1e-4  # in any haul's η
 _MOST_COEFFICIENTS = 400  # a block holds several square matrices for each replicate
 
 
@@ -81,9 +82,14 @@ class BatchReselector:
                 reach[active] = np.where(turned, np.abs(last[active]) / 2, reach[active])
                 step = np.clip(step, -reach[active], reach[active])
                 rho[active], last[active] = np.clip(rho[active] + step, *self.limits), step
-                beta[active] = local.beta + np.einsum("bj,bjp->bp", _travel(step), local.moves)
+                travel = _travel(step)
+                beta[active] = local.beta + np.einsum("bj,bjp->bp", travel, local.moves)
                 scale[active] = local.scale
-                flat = (np.abs(local.gradient * inside) < TOLERANCE).all(axis=1)
+                steepest = np.abs(local.gradient * inside).max(axis=1)
+                size = np.einsum("bj,bjk,bk->b", travel, local.metric, travel)
+                # A term that is coming off its plateau moves little at first, and much later.
+                settled = (size < _SETTLED) & (steepest < 1e-3) & (step > -0.1).all(axis=1)
+                flat = settled | (steepest < TOLERANCE)
                 done[active] = sound & flat & (local.decrement < 1e-4)
                 active = active[sound & ~done[active]]
         return beta, done
@@ -121,15 +127,15 @@ class BatchReselector:
         roughness = (pulls * beta[:, None]).sum(axis=2) / (2 * scale[:, None])
         gradient = roughness - shares.sum(axis=2) / 2 + np.einsum("bjp,bpp->bj", each, inverse) / 2
         gradient += np.einsum("bjp,bp->bj", moves, shift)
-        hessian = moves @ pulls.mT / scale[:, None, None]
-        hessian += gradient[:, None] * np.eye(len(self.rho))
+        metric = -moves @ pulls.mT / scale[:, None, None]
+        hessian = gradient[:, None] * np.eye(len(self.rho)) - metric
         inverse *= inverse
         hessian += (shares @ shares.mT - each @ inverse @ each.mT) / 2
         if family.free_scale:
             hessian -= (
                 roughness[:, None] * roughness[:, :, None] * (2 * scale / objective)[:, None, None]
             )
-        return _Local(beta, scale, decrement / scale, gradient, hessian, moves)
+        return _Local(beta, scale, decrement / scale, gradient, hessian, moves, metric)
 
     def _scale(self, objective: Floats, weights: Floats, free: Floats, scale: Floats) -> Floats:
         """The dispersion that minimises the criterion; for a gamma, steps towards it."""
@@ -156,6 +162,8 @@ class _Local:
     gradient: Floats
     hessian: Floats
     moves: Floats
+    #: Gives the squared length, in standard errors, of the move in β that a step in ρ makes.
+    metric: Floats
 
 
 def _travel(step: Floats) -> Floats:
@@ -182,8 +190,8 @@ class _Hessians:
         """V = (X′WX + S)⁻¹ and the diagonal of XVX′, for the `active` replicates."""
         size = len(self.columns)
         inverse = np.empty((len(active), size, size))
-        drift = (weights * (eta - self.eta[active]) ** 2).sum(axis=1) / weights.sum(axis=1)
-        for i, (own, moved) in enumerate(zip(active, ~(drift < _DRIFT**2), strict=True)):
+        drift = np.abs(eta - self.eta[active]).max(axis=1)
+        for i, (own, moved) in enumerate(zip(active, ~(drift < _DRIFT), strict=True)):
             if moved:
                 used = slice(None) if weights[i].all() else weights[i] > 0
                 scaled = (self.columns[:, used] * np.sqrt(weights[i, used])).T

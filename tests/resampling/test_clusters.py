@@ -6,6 +6,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -30,7 +31,7 @@ def test_worker_processes_give_the_same_replicates(fit, delta, grid):
 
 
 def test_a_short_run_starts_no_workers(fit, grid, monkeypatch):
-    monkeypatch.setattr(joblib, "Parallel", None)
+    monkeypatch.setattr(runner, "joblib", SimpleNamespace(cpu_count=lambda: 8))
     assert len(gd.bootstrap(fit, grid, 300, n_jobs=-1).replicates) == 300
 
 
