@@ -21,7 +21,7 @@ from gamdepm.gam.smoothness import restart, ridge_for
 from gamdepm.gam.terms import Smooth
 from gamdepm.resampling.batch import BatchRefitter
 
-_ITERATIONS = 25
+_ITERATIONS, _PATIENCE = 30, 5
 _DELTA = 1e-3
 _SETTLED = 1e-6  # the squared length of a last step, in standard errors
 _DRIFT = 1e-4  # in any haul's η
@@ -62,11 +62,11 @@ class BatchReselector:
         beta, started = self.kept.refit(response, offset, weights)
         offset, weights = (np.broadcast_to(values, response.shape) for values in (offset, weights))
         rho, scale = np.tile(self.rho, (len(beta), 1)), np.full(len(beta), self.kept.scale)
-        last, reach = np.zeros_like(rho), np.full_like(rho, np.inf)
+        last, slope, reach = np.zeros_like(rho), np.zeros_like(rho), np.full_like(rho, np.inf)
         done, active = np.zeros(len(beta), bool), np.flatnonzero(started)
         hessians = _Hessians(self.matrix, len(beta))
         with np.errstate(all="ignore"):
-            for _ in range(_ITERATIONS):
+            for iteration in range(_ITERATIONS):
                 if not active.size:
                     break
                 data = response[active], offset[active], weights[active]
@@ -75,8 +75,12 @@ class BatchReselector:
                 inside = np.where(
                     local.gradient > 0, rho[active] > self.limits[0], rho[active] < self.limits[1]
                 )
-                sound = np.asarray(np.isfinite(local.hessian).all(axis=(1, 2)))
-                step = newton_step(local.gradient, local.hessian, inside & sound[:, None])
+                hessian = local.hessian
+                if iteration >= _PATIENCE:
+                    hessian = _with_secant(hessian, last[active], local.gradient - slope[active])
+                slope[active] = local.gradient
+                sound = np.asarray(np.isfinite(hessian).all(axis=(1, 2)))
+                step = newton_step(local.gradient, hessian, inside & sound[:, None])
                 # With no line search, a step that turns back is held to half of the one before.
                 turned = (step * last[active] < 0) & (np.abs(last[active]) > 0.5)
                 reach[active] = np.where(turned, np.abs(last[active]) / 2, reach[active])
@@ -164,6 +168,20 @@ class _Local:
     moves: Floats
     #: Gives the squared length, in standard errors, of the move in β that a step in ρ makes.
     metric: Floats
+
+
+def _with_secant(hessian: Floats, step: Floats, change: Floats) -> Floats:
+    """Powell's symmetric update, so that the Hessian explains the last short step's change.
+
+    Where REML is flat, leaving out how W moves can make the steps circle or crawl.
+    """
+    length = np.linalg.norm(step, axis=1, keepdims=True)
+    short = (length > 1e-3) & (length < 0.5)
+    along = step / np.where(short, length, np.inf)
+    missed = change / np.where(short, length, np.inf) - np.einsum("bjk,bk->bj", hessian, along)
+    missed -= along * (missed * along).sum(axis=1, keepdims=True) / 2
+    update = missed[:, :, None] * along[:, None]
+    return hessian + update + update.mT
 
 
 def _travel(step: Floats) -> Floats:
